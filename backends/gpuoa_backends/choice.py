@@ -1,0 +1,92 @@
+"""Choosing the array library, and asking its device about memory."""
+
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import array_api_compat as compat
+import numpy as np
+
+from gpuoa_backends.arrays import Array, Namespace, namespace, to_device
+
+
+class BackendError(RuntimeError):
+    """The array library that was asked for cannot run here."""
+
+
+@dataclass(frozen=True)
+class Backend:
+    """An array library and one of its devices. `note` says why `auto` chose it."""
+
+    name: str
+    xp: Namespace = field(repr=False)
+    device: Any = None
+    note: str = field(default="", compare=False)
+
+    def asarray(self, values: Any, precision: str = "float64") -> Array:
+        """Host values on the device; floats take the given precision."""
+        host = np.asarray(values)
+        dtype = getattr(self.xp, precision) if host.dtype.kind == "f" else None
+        return to_device(host, self.xp, self.device, dtype)
+
+    def free_memory(self) -> int:
+        """Bytes that new arrays on the device can take."""
+        if self.name == "cupy":
+            import cupy
+
+            free, _ = cupy.cuda.runtime.memGetInfo()
+            return int(free + cupy.get_default_memory_pool().free_bytes())
+        import psutil
+
+        return int(psutil.virtual_memory().available)
+
+    def synchronize(self) -> None:
+        """Wait for the device's queued work, as a timing must."""
+        if self.name == "cupy":
+            import cupy
+
+            cupy.cuda.runtime.deviceSynchronize()
+
+
+def backend_of(array: Array) -> Backend:
+    """The back end that holds an array."""
+    xp = namespace(array)
+    return Backend(xp.__name__.rpartition(".")[2], xp, compat.device(array))
+
+
+def select(choice: "str | Backend" = "auto") -> Backend:
+    """`numpy`, `cupy`, or `auto`: CuPy where a device works and NumPy otherwise."""
+    if isinstance(choice, Backend):
+        return choice
+    if choice not in ("auto", "numpy", "cupy"):
+        raise BackendError(f"unknown back end {choice!r}: choose auto, numpy or cupy")
+    note = ""
+    if choice != "numpy":
+        found = _cupy()
+        if isinstance(found, Backend):
+            return found
+        if choice == "cupy":
+            raise BackendError(f"cannot use the cupy back end: {found}")
+        note = found
+    return Backend("numpy", namespace(np.empty(0)), "cpu", note)
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Whether an error means that the host or the device is full."""
+    return isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"
+
+
+@cache
+def _cupy() -> Backend | str:
+    """The CuPy back end after a trial product, or the reason why there is none."""
+    try:
+        import cupy
+
+        trial = cupy.ones((2, 2))
+        float((trial @ trial).sum())
+    except Exception as error:  # a missing driver or CUDA library raises many kinds
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            return "CuPy is not installed; the cuda12 and cuda13 extras bring it"
+        cause = next((line for line in str(error).splitlines() if line.strip(" =")), repr(error))
+        return f"CuPy found no working device ({cause.strip()})"
+    return backend_of(trial)

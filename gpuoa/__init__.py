@@ -1,0 +1,34 @@
+"""Radiosonde soundings to gridded upper-air analyses, on NumPy or CuPy."""
+
+from importlib import import_module
+from typing import Any
+
+from gpuoa.version import __version__
+
+# Each name is imported on first use, so that `gpuoa --help` starts at once.
+_HOMES = {
+    "InputError": "gpuoa.errors",
+    "DataWarning": "gpuoa.errors",
+    "Grid": "gpuoa.earth.grid",
+    "read": "gpuoa.soundings.reading",
+    "open_grids": "gpuoa.gridded.reading",
+    "check": "gpuoa.qc.checking",
+    "analyze": "gpuoa.run.analyzing",
+    "validate": "gpuoa.run.validation",
+    "BoxOI": "gpuoa.analysis.box_oi",
+    "LocalOI": "gpuoa.analysis.local_oi",
+    "Barnes": "gpuoa.analysis.barnes",
+    "Cressman": "gpuoa.analysis.cressman",
+    "find_lows": "gpuoa.lows.finding",
+}
+__all__ = ["__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gpuoa' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

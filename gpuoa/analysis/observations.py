@@ -1,0 +1,87 @@
+"""Soundings as plain host arrays, the form in which every method takes them."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpuoa.variables import VARIABLES
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Reports:
+    """Reports with a position and pressure of their own; every array is (report,).
+
+    `values` has the five variables, and `thickness`: the metres from `level` up to `top`.
+    """
+
+    case: np.ndarray  # index into the times
+    lat: np.ndarray
+    lon: np.ndarray
+    level: np.ndarray  # hPa
+    top: np.ndarray  # hPa
+    kind: np.ndarray  # "ship", "aircraft" or "satellite"
+    values: dict[str, np.ndarray]
+
+    def take(self, rows: np.ndarray) -> "Reports":
+        """The reports that an index or mask picks."""
+        places = (self.case, self.lat, self.lon, self.level, self.top, self.kind)
+        case, lat, lon, level, top, kind = (column[rows] for column in places)
+        values = {name: column[rows] for name, column in self.values.items()}
+        return Reports(case, lat, lon, level, top, kind, values)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """One network over some times. Every station has a position."""
+
+    times: np.ndarray  # datetime64, rising
+    levels: np.ndarray  # hPa, falling
+    lat: np.ndarray  # (station,)
+    lon: np.ndarray
+    values: dict[str, np.ndarray]  # the five variables, (time, level, station), NaN for gaps
+    reports: Reports | None = None
+    departures: bool = False  # whether a background was taken off the values
+
+    @classmethod
+    def of(cls, soundings: "xr.Dataset", *, reported: bool = False) -> "Observations":
+        """From a Soundings dataset; with `reported`, its values as they were before any check."""
+
+        def column(name: str) -> "xr.DataArray":
+            original = f"{name}_reported"
+            return soundings[original if reported and original in soundings else name]
+
+        times = soundings["time"].values
+        values = {
+            name: np.ascontiguousarray(column(name).transpose("time", "level", "station"), float)
+            for name in VARIABLES
+        }
+        reports = None
+        if soundings.sizes.get("report"):
+            when = soundings["report_time"].values
+            lat, lon, level, top, kind = (
+                soundings[f"report_{name}"].values
+                for name in ("lat", "lon", "level", "top", "kind")
+            )
+            measured = {name: column(f"report_{name}").values for name in (*VARIABLES, "thickness")}
+            reports = Reports(np.searchsorted(times, when), lat, lon, level, top, kind, measured)
+            reports = reports.take(np.isin(when, times))
+        lat, lon, levels = (
+            soundings[name].values.astype(float) for name in ("lat", "lon", "level")
+        )
+        return cls(times, levels, lat, lon, values, reports)
+
+    def at(self, cases: slice | np.ndarray) -> "Observations":
+        """The same network at some of the times."""
+        chosen = np.arange(self.times.size)[cases]
+        reports = self.reports
+        if reports is not None:
+            renumbered = np.full(self.times.size, -1)
+            renumbered[chosen] = np.arange(chosen.size)
+            reports = replace(reports, case=renumbered[reports.case])
+            reports = reports.take(reports.case >= 0)
+        values = {name: field[cases] for name, field in self.values.items()}
+        return replace(self, times=self.times[cases], values=values, reports=reports)

@@ -1,0 +1,79 @@
+"""The `gpuoa` command. Each subcommand is a module with a `command`, and imports late."""
+
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from gpuoa.errors import InputError
+from gpuoa.version import __version__
+
+COMMANDS = (
+    "demo", "fetch", "info", "convert", "check", "analyze", "validate", "plot", "lows",
+    "climatology", "composite", "compare", "forecast", "rain", "diagnose", "discriminant", "surf",
+    "verify", "selftest",
+)  # fmt: skip
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A fault in the input ends it with one line and exit status 1."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    # Plain help text: drawing it with rich would take longer than all the rest of `--help`.
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
+        if not find_spec(f"gpuoa.cli.{name}"):
+            continue
+        command = import_module(f"gpuoa.cli.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="gpuoa")
+    except InputError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        _fail("out of memory: use a larger step, a smaller region or fewer levels")
+    except RuntimeError as error:
+        from gpuoa_backends import BackendError
+
+        if not isinstance(error, BackendError):
+            raise
+        _fail(str(error))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"gpuoa {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Radiosonde soundings to gridded upper-air analyses, on NumPy or CuPy."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _fail(message: str) -> NoReturn:
+    print("error:", *message.split(), file=sys.stderr)
+    raise SystemExit(1)

@@ -1,0 +1,67 @@
+"""Options that several commands share, and their parsers."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gpuoa.errors import InputError
+
+if TYPE_CHECKING:
+    from gpuoa_backends import Backend
+
+Output = Annotated[Path, typer.Option("--output", "-o", help="Where to write the result.")]
+Grids = Annotated[
+    list[Path], typer.Argument(metavar="GRID...", help="Analyses, or any CF or GRIB grids.")
+]
+BackendName = Annotated[
+    str, typer.Option("--backend", metavar="auto|numpy|cupy", help="The array library.")
+]
+Region = Annotated[
+    str | None, typer.Option("--region", metavar="W,E,S,N", help="Edges in degrees east and north.")
+]
+Levels = Annotated[
+    str | None, typer.Option("--levels", metavar="HPA,...", help="Pressure levels, as 500,300.")
+]
+Start = Annotated[
+    str | None, typer.Option("--start", metavar="TIME", help="First time, UTC, as 1991-08-18T12.")
+]
+End = Annotated[
+    str | None,
+    typer.Option("--end", metavar="TIME", help="Last time; a day, month or year counts whole."),
+]
+
+
+def numbers(text: str, option: str) -> list[float]:
+    """A list such as `500,300`."""
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} takes numbers with commas between, not {text!r}") from None
+
+
+def parse_levels(text: str | None) -> list[float] | None:
+    return None if text is None else numbers(text, "--levels")
+
+
+def parse_region(text: str | None) -> tuple[float, float, float, float] | None:
+    """West, east, south and north."""
+    if text is None:
+        return None
+    edges = numbers(text, "--region")
+    if len(edges) != 4:
+        raise InputError(f"--region takes four numbers, W,E,S,N, not {text!r}")
+    west, east, south, north = edges
+    if not -90 <= south <= north <= 90:
+        cause = "are reversed" if south > north else "go past a pole"
+        raise InputError(f"--region is W,E,S,N, and the latitudes {south:g},{north:g} {cause}")
+    return west, east, south, north
+
+
+def choose_backend(name: str) -> "Backend":
+    """Select the back end and say which it is."""
+    from gpuoa_backends import select
+
+    backend = select(name)
+    print(f"Back end: {backend.name}" + (f" ({backend.note})" if backend.note else ""))
+    return backend

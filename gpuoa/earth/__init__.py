@@ -1,0 +1,1 @@
+"""The sphere, grids, finite differences and thermodynamics."""

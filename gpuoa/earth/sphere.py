@@ -1,0 +1,52 @@
+"""Positions, directions and distances on the sphere. Angles are in degrees."""
+
+import math
+
+from gpuoa_backends import Array, namespace
+
+RADIUS_KM = 6371.229
+GRAVITY = 9.80665  # m s-2
+ROTATION = 7.292115e-5  # rad s-1
+RADIAN = math.pi / 180
+
+
+def position(lat: Array, lon: Array) -> Array:
+    """Unit vectors (..., 3) from the Earth's centre."""
+    xp = namespace(lat, lon)
+    phi, lam = lat * RADIAN, lon * RADIAN
+    return xp.stack([xp.cos(phi) * xp.cos(lam), xp.cos(phi) * xp.sin(lam), xp.sin(phi)], axis=-1)
+
+
+def east_north(lat: Array, lon: Array) -> tuple[Array, Array]:
+    """Unit vectors (..., 3) that point east and north."""
+    xp = namespace(lat, lon)
+    phi, lam = lat * RADIAN, lon * RADIAN
+    east = xp.stack([-xp.sin(lam), xp.cos(lam), xp.zeros_like(lam)], axis=-1)
+    north = xp.stack([-xp.sin(phi) * xp.cos(lam), -xp.sin(phi) * xp.sin(lam), xp.cos(phi)], axis=-1)
+    return east, north
+
+
+def distance(lat1: Array, lon1: Array, lat2: Array, lon2: Array) -> Array:
+    """Great-circle distance in km; the arguments broadcast."""
+    xp = namespace(lat1, lon1, lat2, lon2)
+    across = xp.cos(lat1 * RADIAN) * xp.cos(lat2 * RADIAN) * xp.sin((lon2 - lon1) * RADIAN / 2) ** 2
+    haversine = xp.sin((lat2 - lat1) * RADIAN / 2) ** 2 + across
+    return 2 * RADIUS_KM * xp.asin(xp.sqrt(xp.minimum(haversine, xp.ones_like(haversine))))
+
+
+def bearing(lat1: Array, lon1: Array, lat2: Array, lon2: Array) -> Array:
+    """Initial heading from the first point to the second, clockwise from north, 0 to 360."""
+    xp = namespace(lat1, lon1, lat2, lon2)
+    phi1, phi2, turn = lat1 * RADIAN, lat2 * RADIAN, (lon2 - lon1) * RADIAN
+    north = xp.cos(phi1) * xp.sin(phi2) - xp.sin(phi1) * xp.cos(phi2) * xp.cos(turn)
+    return (xp.atan2(xp.sin(turn) * xp.cos(phi2), north) / RADIAN) % 360
+
+
+def coriolis(lat: Array) -> Array:
+    """The Coriolis parameter, s-1."""
+    return 2 * ROTATION * namespace(lat).sin(lat * RADIAN)
+
+
+def wrap(lon: Array, west: float = -180.0) -> Array:
+    """Longitudes in [west, west + 360)."""
+    return (lon - west) % 360 + west

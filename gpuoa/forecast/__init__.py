@@ -1,0 +1,1 @@
+"""Forecasts and diagnostics from gridded analyses."""

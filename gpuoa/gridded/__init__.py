@@ -1,0 +1,1 @@
+"""Reading and sampling gridded fields: CF netCDF, Zarr and GRIB."""

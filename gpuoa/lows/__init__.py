@@ -1,0 +1,1 @@
+"""Upper cold-core lows: finding, tracking, climatology and composites."""

@@ -1,0 +1,1 @@
+"""Whole runs: periods, chunks, output stores, resuming and Dask."""

@@ -1,0 +1,1 @@
+"""A simulated atmosphere and sounding network, with a known truth."""

@@ -1,0 +1,1 @@
+"""The Soundings dataset and its readers."""

@@ -1,0 +1,38 @@
+"""Times as users type them, and the periods into which a record is cut."""
+
+import itertools
+import re
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from gpuoa.errors import InputError
+
+TimeLike = str | np.datetime64 | datetime
+
+
+def parse_time(when: TimeLike, *, last: bool = False) -> np.datetime64:
+    """A time in UTC. With `last`, a bare year, month or day means its final second."""
+    text = re.sub(r"^(\d{8})(\d\d)$", r"\1T\2", str(when).strip().upper().removesuffix("Z"))
+    try:
+        stamp = pd.Timestamp(text)
+        if pd.isna(stamp) or not re.match(r"\d{4}", text):
+            raise ValueError
+        if last and re.fullmatch(r"\d{4}(-\d\d?){0,2}|\d{8}", text):
+            stamp = pd.Period(text).end_time
+    except ValueError:
+        raise InputError(f"cannot read the time {when!r}: write it as 1991-08-18T12") from None
+    return (stamp.tz_convert(None) if stamp.tz else stamp).to_datetime64().astype("datetime64[s]")
+
+
+def format_time(when: np.datetime64) -> str:
+    """As `1991-08-18T12:00`."""
+    return str(np.datetime_as_string(when, unit="m"))
+
+
+def periods(times: np.ndarray) -> list[slice]:
+    """The calendar years of rising times. Checks, fits and plans each see one period alone."""
+    _, starts = np.unique(times.astype("datetime64[Y]"), return_index=True)
+    edges = [*starts.tolist(), len(times)]
+    return [slice(*pair) for pair in itertools.pairwise(edges)]
