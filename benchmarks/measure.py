@@ -7,9 +7,12 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from gpuoa_backends import select
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"  # real files, where present
 
 
 @dataclass(frozen=True)
