@@ -32,7 +32,6 @@ class Differences:
             raise InputError(f"derivatives need at least 3 x 3 points, and the grid has {grid}")
         self._periodic, self._projected = grid.periodic, bool(grid.mapping)
         self._poles = [not grid.mapping and abs(grid.y[row]) > 90 - 1e-4 for row in (0, -1)]
-        dy, dx = grid.spacing()
 
         def on_device(values: np.ndarray) -> Array:
             return backend.asarray(values, precision)
@@ -40,6 +39,9 @@ class Differences:
         def change(values: np.ndarray, axis: int) -> np.ndarray:
             return np.gradient(values, axis=axis, edge_order=2)
 
+        dy, dx = grid.spacing()  # of first order at the ends of an uneven axis, which is mended
+        dy = dy * (change(grid.y, 0) / np.gradient(grid.y))[:, None]
+        dx = dx * (change(grid.x, 0) / np.gradient(grid.x))
         dx_by_row, dy_by_column = change(dx, 0), change(dy, 1)
         aspect_by_row = change(dx / dy, 0)
         dx = np.maximum(dx, 1e-3)  # a pole's own values are replaced, but must not overflow

@@ -14,7 +14,7 @@ ZERO_CELSIUS = 273.15
 STANDARD_LAPSE_RATE = 0.0065  # K m-1
 
 _FREEZING_VAPOUR, _MAGNUS_SLOPE, _MAGNUS_POLE = 6.112, 17.67, 29.65  # hPa, 1, K
-_LEAST_VAPOUR = 1e-7  # hPa; a dew point of 152 K
+_LEAST_VAPOUR = 1e-7  # hPa; a dew point of 151 K
 
 
 def vapour_pressure(td: Array) -> Array:
@@ -29,7 +29,7 @@ def vapour_growth(t: Array) -> Array:
 
 
 def dew_point(vapour: Array) -> Array:
-    """The inverse of `vapour_pressure`. Air with no vapour gets a finite dew point, 152 K."""
+    """The inverse of `vapour_pressure`. Air with no vapour gets a finite dew point, 151 K."""
     xp = namespace(vapour)
     vapour = xp.where(vapour < _LEAST_VAPOUR, xp.full_like(vapour, _LEAST_VAPOUR), vapour)
     exponent = xp.log(vapour / _FREEZING_VAPOUR)

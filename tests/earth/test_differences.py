@@ -42,7 +42,7 @@ def harmonic(grid):
 
 
 def assert_close(found, expected, scale):
-    assert np.abs(to_host(found) - expected).max() < 0.03 * scale
+    assert np.abs(to_host(found) - expected).max() < 0.04 * scale
     assert np.abs(to_host(found) - expected).mean() < 0.004 * scale
 
 

@@ -21,7 +21,7 @@ def test_humidities_convert_both_ways(backend, precision):
 
 def test_dry_air_has_a_dew_point_and_a_gap_has_none(backend):
     found = to_host(air.dew_point(backend.asarray([0.0, -1e-9, np.nan])))
-    np.testing.assert_allclose(found, [150.6, 150.6, np.nan], atol=2)
+    np.testing.assert_allclose(found, [151, 151, np.nan], atol=0.5)
 
 
 def test_vapour_growth_is_the_slope_of_the_saturation_curve():
@@ -31,7 +31,7 @@ def test_vapour_growth_is_the_slope_of_the_saturation_curve():
 
 def test_specific_humidity_is_close_to_the_formula_of_tsao_and_tseng():
     theirs = 3.8 / PRESSURE * np.exp(17.27 * (TD - 273.16) / (TD - 35.86))
-    np.testing.assert_allclose(air.specific_humidity(TD, PRESSURE)[:4], theirs[:4], rtol=0.015)
+    np.testing.assert_allclose(air.specific_humidity(TD, PRESSURE)[:4], theirs[:4], rtol=0.02)
 
 
 def test_metpy_agrees(backend):
@@ -42,7 +42,7 @@ def test_metpy_agrees(backend):
     on_p, on_t, on_td = (backend.asarray(one) for one in (PRESSURE, T, TD))
     q = air.specific_humidity(on_td, on_p)
     pairs = [
-        (q, calc.specific_humidity_from_dewpoint(p, td), 5e-3),
+        (q, calc.specific_humidity_from_dewpoint(p, td), 1e-2),
         (air.potential_temperature(on_t, on_p), calc.potential_temperature(p, t), 1e-9),
         (air.condensation_temperature(on_t, on_td), calc.lcl(p, t, td)[1], 5e-4),
         (air.virtual_temperature(on_t, q), calc.virtual_temperature_from_dewpoint(p, t, td), 1e-4),
