@@ -7,8 +7,11 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from gpuoa_backends import select
 
@@ -50,3 +53,11 @@ def _run_for_peak(work: Callable[..., object], *arguments: Any) -> int:
         with open("/proc/self/status") as status:
             return next(int(line.split()[1]) * 1024 for line in status if "VmHWM" in line)
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+@cache
+def matmul_rate(precision: str = "float64") -> float:
+    """Floating-point operations a second in a large matrix product: the limit for any kernel."""
+    size = 2500
+    square = select().asarray(np.random.default_rng(0).normal(size=(size, size)), precision)
+    return 2 * size**3 / seconds(lambda: square @ square, repeats=3)
