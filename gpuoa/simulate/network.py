@@ -1,0 +1,76 @@
+"""Simulated stations, and the noisy, gappy soundings that they would report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from gpuoa.earth.sphere import GRAVITY, RADIAN, wrap
+from gpuoa.earth.thermodynamics import GAS_CONSTANT
+from gpuoa.simulate.atmosphere import Atmosphere
+from gpuoa.soundings.dataset import make_soundings
+
+
+def random_stations(
+    n: int, region: Sequence[float], *, seed: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Latitudes and longitudes, even in area, over (west, east, south, north)."""
+    west, east, south, north = region
+    random = np.random.default_rng([seed, 1])
+    lat = np.arcsin(random.uniform(np.sin(south * RADIAN), np.sin(north * RADIAN), n)) / RADIAN
+    return lat, wrap(random.uniform(west, east if east >= west else east + 360, n))
+
+
+def sample_soundings(
+    lat: ArrayLike,
+    lon: ArrayLike,
+    times: ArrayLike,
+    levels: ArrayLike,
+    *,
+    absent: float = 0.0,
+    gaps: float = 0.0,
+    noise: float = 1.0,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Soundings of `Atmosphere(seed)`, from stations named S0000, S0001, … in the order given.
+
+    `absent` is the share of whole soundings missing and `gaps` that of the other values; a wind
+    goes missing whole. `noise` scales the observation errors: 0 gives the truth.
+    """
+    lat, lon = np.asarray(lat, float), np.asarray(lon, float)
+    times = np.atleast_1d(np.asarray(times, "datetime64[s]"))
+    levels = np.sort(np.atleast_1d(np.asarray(levels, float)))[::-1]
+    values = Atmosphere(seed)(times, levels, lat, lon)
+    shape = values["z"].shape
+    random = np.random.default_rng([seed, 2])
+    for name, error in _observation_errors(random, levels, shape).items():
+        values[name] += noise * error
+    values["td"] = np.minimum(values["td"], values["t"])
+    lost = random.random((shape[0], 1, shape[2])) < absent
+    for names in (["z"], ["t"], ["td"], ["u", "v"]):
+        missing = lost | (random.random(shape) < gaps)
+        for name in names:
+            values[name][missing] = np.nan
+    digits = max(4, len(str(lat.size)))
+    station = [f"S{number:0{digits}}" for number in range(lat.size)]
+    by_station = {name: field.transpose(0, 2, 1) for name, field in values.items()}
+    soundings = make_soundings(times, station, lat, lon, levels, by_station)
+    return soundings.assign_attrs(simulated=f"by gpuoa with seed {seed}; not real weather")
+
+
+def _observation_errors(
+    random: np.random.Generator, levels: np.ndarray, shape: tuple[int, ...]
+) -> dict[str, np.ndarray]:
+    """Errors (time, level, station). Those of height are the integral of those of temperature."""
+
+    def draw(size: float | np.ndarray, *, whole: bool = False) -> np.ndarray:
+        return size * random.standard_normal((shape[0], 1, shape[2]) if whole else shape)
+
+    x = np.log(1000 / levels)[:, None]
+    t = draw(0.6) + draw(0.2, whole=True)
+    below = np.concatenate([t[:, :1], t[:, :-1]], axis=1)
+    layers = GAS_CONSTANT / GRAVITY * (t + below) / 2 * np.diff(x, axis=0, prepend=x[:1])
+    z = draw(4.0, whole=True) + np.cumsum(layers, axis=1) + draw(2.0)
+    wind = 1.5 + np.exp(-(((x - 1.4) / 0.7) ** 2))
+    return {"z": z, "t": t, "td": t + draw(1.5), "u": draw(wind), "v": draw(wind)}
