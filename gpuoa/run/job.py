@@ -1,0 +1,60 @@
+"""The settings of one analysis run: all that decides its result, besides the soundings."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from gpuoa.analysis.method import Method
+from gpuoa.earth.grid import Grid
+from gpuoa.errors import InputError, unknown
+from gpuoa.files import PathLike
+from gpuoa.soundings.profiles import KINDS
+from gpuoa.variables import VARIABLES
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+PRECISIONS = ("float64", "float32")
+
+_METHODS_WITH_ERRORS = ("box-oi", "local-oi")
+# The three analyses of the cold-low study: without satellite winds, with those alone, with all.
+_KIND_GROUPS = {"t": ("land", "ship", "aircraft"), "s": ("satellite",), "c": KINDS}
+
+
+@dataclass(frozen=True)
+class Job:
+    """`checks` holds keyword arguments for the checks, and is None where they are skipped."""
+
+    grid: Grid
+    method: Method
+    checks: dict[str, Any] | None = field(default_factory=dict)
+    errors: bool = True
+    background: "PathLike | xr.Dataset" = "soundings"
+    kinds: tuple[str, ...] = KINDS
+    precision: str = "float64"
+
+    def __post_init__(self) -> None:
+        if self.precision not in PRECISIONS:
+            raise unknown("precision", str(self.precision), PRECISIONS)
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The names of the gridded variables that the run gives."""
+        if self.errors and self.method.name in _METHODS_WITH_ERRORS:
+            return (*VARIABLES, *(f"{name}_error" for name in VARIABLES))
+        return VARIABLES
+
+
+def choose_kinds(given: str | Iterable[str] | None) -> tuple[str, ...]:
+    """Kinds of report from their names, or from the letters T, S and C."""
+    if given is None:
+        return KINDS
+    chosen: set[str] = set()
+    for name in given.split(",") if isinstance(given, str) else given:
+        key = name.strip().lower()
+        if key not in (*KINDS, *_KIND_GROUPS):
+            raise unknown("kind of report", name, (*KINDS, "T", "S", "C"))
+        chosen.update(_KIND_GROUPS.get(key, (key,)))
+    if not chosen:
+        raise InputError(f"no kind of report is chosen: choose from {', '.join(KINDS)}")
+    return tuple(kind for kind in KINDS if kind in chosen)

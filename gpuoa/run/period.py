@@ -1,0 +1,137 @@
+"""One period of soundings: checked, fitted and planned once, then analysed in chunks of times."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpuoa.analysis.observations import Observations
+from gpuoa.errors import InputError
+from gpuoa.run.job import Job
+from gpuoa.run.memory import chunk_bytes
+from gpuoa.run.stations import reporting
+from gpuoa_backends import Backend, is_out_of_memory, to_host
+
+Fields = dict[str, np.ndarray]
+
+
+class Stopwatch(Counter[str]):
+    """Seconds spent in each stage."""
+
+    @contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.update({stage: time.perf_counter() - start})  # type: ignore[dict-item]
+
+
+class PeriodAnalysis:
+    """The analysis of one period, which depends on these soundings and the job alone.
+
+    `status` is (time, level, station), for all the stations given. `empty` marks the times
+    without data, and `settings` holds what the method fitted.
+    """
+
+    def __init__(
+        self, soundings: xr.Dataset, job: Job, backend: Backend, memory: int | None = None
+    ) -> None:
+        self.job, self.clock = job, Stopwatch()
+        times, levels, stations = (soundings.sizes[name] for name in ("time", "level", "station"))
+        self.shape = (levels, *job.grid.shape)
+        self.status = np.zeros((times, levels, stations), np.int8)
+        self.empty = np.ones(times, bool)
+        self.settings: dict[str, Any] = {}
+        self.chunk = times
+        active = reporting(soundings).any(axis=0)
+        if active.any() or soundings.sizes.get("report"):
+            self._plan(soundings if active.all() else soundings.isel(station=active), backend, active)
+        if not self.empty.all():
+            self.chunk = max(1, chunk_bytes(backend, memory) // self._analyser.bytes_per_time)
+
+    def _plan(self, soundings: xr.Dataset, backend: Backend, active: np.ndarray) -> None:
+        job, network = self.job, None
+        self._background = None
+        plain = isinstance(job.background, str) and job.background == "soundings"
+        if plain and job.method.name == "box-oi":  # the checks and the analysis share its inverses
+            with self.clock.timing("planning"):
+                reported = Observations.of(soundings, reported=True)
+                network = job.method.prepare(reported, backend, job.precision)
+        with self.clock.timing("checks"):
+            if job.checks is not None:
+                from gpuoa.qc.checking import check_period, is_checked
+
+                if not is_checked(soundings):
+                    soundings = check_period(soundings, network, backend=backend, **job.checks)
+            observations = Observations.of(soundings)
+            self.status[:, :, active] = np.isfinite(list(observations.values.values())).any(axis=0)
+        self.empty = ~_has_data(observations)
+        if self.empty.all():
+            return
+        with self.clock.timing("planning"):
+            if not plain:
+                from gpuoa.analysis.backgrounds import choose_background
+
+                self._background = choose_background(job.background, observations, backend)
+                observations = self._background.departures(observations)
+            network = network or job.method.prepare(observations, backend, job.precision)
+            self._analyser = network.analyser(observations, job.grid, errors=job.errors)
+        self.settings = network.settings
+
+    def allocate(self, times: int, dtype: str) -> Fields:
+        return {name: np.empty((times, *self.shape), dtype) for name in self.job.fields}
+
+    def fields(self, cases: slice) -> Fields:
+        """Host arrays (time, level, y, x) for some of the period's times."""
+        out = self.allocate(cases.stop - cases.start, self.job.precision)
+        self.fill(out, cases)
+        return out
+
+    def fill(
+        self, out: Fields, cases: slice, advance: Callable[[int], object] = lambda times: None
+    ) -> None:
+        """Analyse some times into `out`, in chunks. Running out of memory halves the chunk."""
+        start = cases.start
+        while start < cases.stop:
+            chunk = slice(start, min(start + self.chunk, cases.stop))
+            size, offset = chunk.stop - start, start - cases.start
+            try:
+                with self.clock.timing("analysis"):
+                    self._chunk({name: out[name][offset : offset + size] for name in out}, chunk)
+            except Exception as error:
+                if not is_out_of_memory(error):
+                    raise
+                if size == 1:
+                    raise InputError(
+                        f"the grid ({self.job.grid}) is too large for memory: "
+                        "use a larger step, a smaller region or fewer levels"
+                    ) from None
+                self.chunk = size // 2
+                continue
+            advance(size)
+            start = chunk.stop
+
+    def _chunk(self, out: Fields, cases: slice) -> None:
+        empty = self.empty[cases]
+        if not empty.all():
+            fields = self._analyser(cases)
+            if self._background is not None:
+                fields = self._background.restore(fields, cases, self.job.grid)
+            for name, array in out.items():
+                array[...] = to_host(fields[name])
+            np.copyto(out["td"], out["t"], where=out["td"] > out["t"])
+        for array in out.values():
+            array[empty] = np.nan
+
+
+def _has_data(observations: Observations) -> np.ndarray:
+    """Whether each time has any value at all."""
+    found = np.zeros(observations.times.size, bool)
+    for values in observations.values.values():
+        found |= np.isfinite(values).any(axis=(1, 2))
+    if reports := observations.reports:
+        found[reports.case[np.isfinite(list(reports.values.values())).any(axis=0)]] = True
+    return found
