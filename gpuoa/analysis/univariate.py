@@ -1,0 +1,149 @@
+"""What the methods that take one variable at a time share: wind, reports, withheld stations."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuoa.analysis.joining import join_reports, report_runs
+from gpuoa.analysis.observations import Observations
+from gpuoa.analysis.planning import Kernel
+from gpuoa.analysis.tiles import clusters, cuts
+from gpuoa.earth.grid import Points, Target
+from gpuoa.earth.sphere import east_north, position
+from gpuoa_backends import Array, Backend, like, namespace, to_host
+
+Fields = dict[str, Array]
+Mapper = Callable[[Fields], Fields]  # the variables, (..., level, station) to (..., level, *shape)
+MapperMaker = Callable[[Observations, Target, bool], Mapper]  # the flag asks for error fields
+
+POLAR_FROM, POLAR_BY = 65.0, 75.0  # latitudes between which wind turns from components to a vector
+_WITHHELD_AT_ONCE, _WITHHELD_VALUES = 16, 2**22
+
+
+class Wind:
+    """Analyses u and v: as two numbers, and near the poles as one vector in space.
+
+    East and north turn quickly round a pole, so a mean of components there means nothing.
+    """
+
+    def __init__(self, observations: Observations, target: Target) -> None:
+        self.share = np.clip((np.abs(target.lat) - POLAR_FROM) / (POLAR_BY - POLAR_FROM), 0, 1)
+        self.polar = bool(self.share.any())
+        if self.polar:
+            self.at_stations = np.stack(east_north(observations.lat, observations.lon))
+            self.at_target = np.stack(east_north(target.lat * 1.0, target.lon * 1.0))
+
+    def __call__(self, plan: Kernel, u: Array, v: Array) -> Fields:
+        plain = {"u": plan(u), "v": plan(v)}
+        return self.mend(plan, u, v, plain)
+
+    def mend(self, plan: Kernel, u: Array, v: Array, plain: Fields) -> Fields:
+        """`plain`, analysed as components, with the vector analysis blended in."""
+        if not self.polar:
+            return plain
+        xp = namespace(u)
+        here, there, share = (
+            like(one, u) for one in (self.at_stations, self.at_target, self.share)
+        )
+        parts = [plan(u * here[0, :, axis] + v * here[1, :, axis]) for axis in range(3)]
+        mended = {}
+        for number, name in enumerate("uv"):
+            vector = sum(part * there[number, ..., axis] for axis, part in enumerate(parts))
+            blend = plain[name] + share * (vector - plain[name])
+            mended[name] = xp.where(xp.isnan(vector), plain[name], blend)
+        return mended
+
+
+def each_variable(plan: Kernel, wind: Wind) -> Mapper:
+    """The mapper of a method that treats every variable alike."""
+
+    def analyse(values: Fields) -> Fields:
+        scalars = {name: plan(field) for name, field in values.items() if name not in ("u", "v")}
+        return scalars | wind(plan, values["u"], values["v"])
+
+    return analyse
+
+
+@dataclass(frozen=True)
+class UnivariateNetwork:
+    """A prepared method, given by the mapper that it makes for some stations and a target."""
+
+    settings: dict[str, Any]
+    mapper: MapperMaker
+    backend: Backend
+    precision: str
+
+    def analyser(self, observations: Observations, target: Target, *, errors: bool) -> "_Analyser":
+        return _Analyser(self, observations, target, errors)
+
+    def withheld(self, observations: Observations) -> dict[str, np.ndarray]:
+        found: dict[str, np.ndarray] = {}
+        shape = observations.values["z"].shape
+        for cases in report_runs(observations):
+            joined = join_reports(observations.at(cases))
+            for name, field in self.left_out(joined, shape[-1]).items():
+                if name not in found:
+                    found[name] = np.full(shape, np.nan)
+                found[name][cases] = field
+        return found
+
+    def left_out(self, observations: Observations, count: int) -> dict[str, np.ndarray]:
+        """The first `count` stations, each from an analysis in which its reports are gaps."""
+        times, levels, stations = observations.values["z"].shape
+        found = {name: np.full((times, levels, count), np.nan) for name in observations.values}
+        lat, lon = observations.lat, observations.lon
+        for group in clusters(position(lat[:count], lon[:count]), _WITHHELD_AT_ONCE):
+            analyse = self.mapper(observations, Points(lat[group], lon[group]), False)
+            gaps = np.where(group[:, None] == np.arange(stations), np.nan, 0)
+            gaps = self.backend.asarray(gaps[:, None, None, :], self.precision)
+            for cases in cuts(times, _WITHHELD_VALUES // (group.size * levels * stations)):
+                values = self.on_device(observations.at(cases))
+                fields = analyse({name: field + gaps for name, field in values.items()})
+                for name, field in fields.items():
+                    found[name][cases, :, group] = np.einsum("ktlk->tlk", to_host(field))
+        return found
+
+    def on_device(self, observations: Observations) -> Fields:
+        values = observations.values
+        return {name: self.backend.asarray(values[name], self.precision) for name in values}
+
+
+class _Analyser:
+    def __init__(
+        self, network: UnivariateNetwork, observations: Observations, target: Target, errors: bool
+    ) -> None:
+        self.network, self.observations = network, observations
+        self.mapper = lambda stations: network.mapper(stations, target, errors)
+        self.of_stations = self.mapper(observations)
+        places = math.prod(target.shape) + observations.lat.size
+        arrays = 18 if errors else 13  # the output, and the parts of the wind near a pole
+        item = np.dtype(network.precision).itemsize
+        self.bytes_per_time = arrays * observations.levels.size * places * item
+
+    def __call__(self, cases: slice) -> Fields:
+        chunk = self.observations.at(cases)
+        parts = []
+        for run in report_runs(chunk):
+            joined = join_reports(chunk.at(run))
+            alone = joined.lat.size == chunk.lat.size
+            analyse = self.of_stations if alone else self.mapper(joined)
+            parts.append(analyse(self.network.on_device(joined)))
+        if len(parts) == 1:
+            return parts[0]
+        xp = self.network.backend.xp
+        return {name: xp.concat([part[name] for part in parts]) for name in parts[0]}
+
+
+def busiest_stations(observations: Observations) -> tuple[np.ndarray, np.ndarray]:
+    """Positions that report at the time with most reports: a record's list holds many more."""
+    reporting = np.zeros((observations.times.size, observations.lat.size), bool)
+    for field in observations.values.values():
+        reporting |= np.isfinite(field).any(axis=1)
+    if reporting.sum(axis=1).max(initial=0) > 1:
+        chosen = reporting[reporting.sum(axis=1).argmax()]
+        return observations.lat[chosen], observations.lon[chosen]
+    joined = join_reports(observations.at(slice(0, 1)))
+    return joined.lat, joined.lon
