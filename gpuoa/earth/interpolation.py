@@ -1,0 +1,82 @@
+"""Interpolation from a grid to fractional rows and columns, as `Grid.locate` gives them."""
+
+from gpuoa_backends import Array, namespace
+
+_ON_A_POINT = 1e-5  # grid steps
+
+
+def axis_stencil(
+    position: Array, size: int, width: int, *, periodic: bool = False
+) -> list[tuple[Array, Array]]:
+    """(index, weight) pairs, each shaped as `position`, of Lagrange's polynomial on `width` points.
+
+    Near an edge the stencil moves inward, and beyond it the edge's value holds. A position on a
+    grid point uses that point alone, so a NaN beside it does no harm.
+    """
+    xp = namespace(position)
+    width = min(width, size)
+
+    def limited(values: Array, highest: int) -> Array:
+        zero = xp.zeros_like(values)
+        return values if periodic else xp.minimum(xp.maximum(values, zero), zero + highest)
+
+    position = limited(position, size - 1)
+    nearest = xp.round(position)
+    on_point = xp.abs(position - nearest) < _ON_A_POINT
+    position = xp.where(on_point, nearest, position)
+    first = limited(xp.floor(position) - (width - 1) // 2, size - width)
+    pairs = []
+    for tap in range(width):
+        weight = xp.ones_like(position)
+        for other in range(width):
+            if other != tap:
+                weight = weight * (position - first - other) / (tap - other)
+        pairs.append((xp.astype(xp.where(on_point, nearest, first + tap), xp.int64) % size, weight))
+    return pairs
+
+
+def bilinear(fields: Array, row: Array, column: Array, *, periodic: bool = False) -> Array:
+    """Fields (..., y, x) at finite positions of one shape, as (..., *row.shape).
+
+    With `periodic`, the column after the last is the first.
+    """
+    return _interpolate(fields, row, column, 2, periodic)
+
+
+def bicubic(fields: Array, row: Array, column: Array, *, periodic: bool = False) -> Array:
+    """As `bilinear`, but from 4 x 4 points, and exact for cubics."""
+    return _interpolate(fields, row, column, 4, periodic)
+
+
+def bicubic_mesh(fields: Array, rows: Array, columns: Array, *, periodic: bool = False) -> Array:
+    """`bicubic` at every pair of `rows` (m,) and `columns` (n,), as (..., m, n).
+
+    Two matrix products, and so much faster, but one NaN spoils a whole field.
+    """
+    xp = namespace(fields)
+    down = _matrix(xp.astype(rows, fields.dtype), fields.shape[-2], False)
+    across = _matrix(xp.astype(columns, fields.dtype), fields.shape[-1], periodic)
+    return down @ fields @ across.mT
+
+
+def _matrix(position: Array, size: int, periodic: bool) -> Array:
+    xp = namespace(position)
+    points = xp.arange(size, device=position.device)
+    return sum(
+        xp.astype(index[:, None] == points, weight.dtype) * weight[:, None]
+        for index, weight in axis_stencil(position, size, 4, periodic=periodic)
+    )
+
+
+def _interpolate(fields: Array, row: Array, column: Array, width: int, periodic: bool) -> Array:
+    xp = namespace(fields)
+    *batch, rows, columns = fields.shape
+    flat = xp.reshape(fields, (*batch, rows * columns))
+    down = axis_stencil(xp.reshape(row, (-1,)), rows, width)
+    across = axis_stencil(xp.reshape(column, (-1,)), columns, width, periodic=periodic)
+    total = sum(
+        xp.take(flat, j * columns + i, axis=flat.ndim - 1) * xp.astype(a * b, fields.dtype)
+        for j, a in down
+        for i, b in across
+    )
+    return xp.reshape(total, (*batch, *row.shape))
