@@ -1,0 +1,140 @@
+"""The sheet that every map is drawn on: land, shores, a graticule and a frame."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Polygon
+from matplotlib.path import Path
+
+from gpuoa.earth.grid import Grid
+from gpuoa.earth.sphere import distance, wrap
+from gpuoa.gridded.selection import Region
+from gpuoa.plot.coasts import is_land, shores
+from gpuoa.plot.figures import plain, units_per_inch
+from gpuoa.plot.graticule import label_graticule, parallels_and_meridians
+from gpuoa.plot.views import View, view_of
+
+_LAND, _SHORE, _GRATICULE = "#efebe0", "#7d7666", "#9aa3ab"
+_LARGEST = (12.0, 8.5)  # inches
+_WORLD_WIDTH = 15.0
+_LAND_PIXELS = 700
+
+
+@dataclass(frozen=True, eq=False)
+class BaseMap:
+    """Axes on a projection's plane. What is drawn on them is clipped to the frame.
+
+    Shores lie at z-order 1.5: above shading and below lines.
+    """
+
+    figure: Figure
+    axes: Axes
+    view: View
+
+    def project(self, lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Places as (x, y) on the axes."""
+        return self.view.project(lat, lon)
+
+    def shows(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Which points of the plane lie within the frame."""
+        points = np.stack([np.ravel(x), np.ravel(y)], axis=-1)
+        return Path(self.view.outline).contains_points(points).reshape(np.shape(x))
+
+    @property
+    def inch(self) -> float:
+        """Units of x in an inch of paper."""
+        return units_per_inch(self.axes)
+
+    def mesh(self, grid: Grid, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """(x, y, values) for `contour` or `pcolormesh`, with no gap where a global grid closes."""
+        lat, lon = grid.lat, grid.lon
+        if grid.periodic:
+            lon = wrap(lon, self.view.middle - 180)
+            order = np.argsort(lon[0])
+            order = np.concatenate([order[-1:] if not self.view.disc else [], order, order[:1]])
+            lat, lon, values = (one[..., order.astype(int)] for one in (lat, lon, values))
+            lon[:, -1] += 360
+            lon[:, 0] -= 0 if self.view.disc else 360
+            if self.view.projection is None:
+                return lon, lat, values
+        return *self.project(lat, lon), values
+
+    def line(self, lat: np.ndarray, lon: np.ndarray, **style: Any) -> Line2D:
+        """Join places, with a break at each NaN and where the line crosses the map's seam."""
+        x, y = self.project(lat, lon)
+        lon = np.asarray(lon, float) if self.view.projection else x
+        turned = wrap(lon, self.view.middle - 180) if self.view.projection else lon
+        jumps = np.flatnonzero(np.abs(np.diff(turned)) > 180) + 1
+        if not self.view.disc:
+            x, y = np.insert(x, jumps, np.nan), np.insert(y, jumps, np.nan)
+        return self.axes.plot(x, y, **style)[0]
+
+    def title(self, text: str, note: str = "") -> None:
+        """A heading at the left, and a smaller note at the right."""
+        pad = 18 if self.view.disc else 12
+        self.axes.set_title(plain(text), loc="left", fontsize=13, fontweight="bold", pad=pad)
+        self.axes.set_title(plain(note), loc="right", fontsize=10, pad=pad)
+
+    def colorbar(self, mappable: ScalarMappable, label: str, **options: Any) -> Colorbar:
+        """A scale at the right of the map."""
+        width = self.inch / np.ptp(self.axes.get_xlim())
+        gap = (0.55 if self.view.disc else 0.2) * width
+        bar = self.figure.colorbar(
+            mappable, cax=self.axes.inset_axes((1 + gap, 0.15, 0.16 * width, 0.7)), **options
+        )
+        bar.set_label(plain(label), fontsize=9)
+        bar.ax.tick_params(labelsize=8)
+        return bar
+
+
+def base_map(area: Grid | Region, *, axes: Axes | None = None) -> BaseMap:
+    """A map of a grid or of W, E, S, N, on a new figure or on the given axes."""
+    view = view_of(area)
+    outline = view.outline
+    (left, bottom), (right, top) = outline.min(axis=0), outline.max(axis=0)
+    if axes is None:
+        shape = (top - bottom) * view.stretch / (right - left)
+        widest = _WORLD_WIDTH if not view.projection and right - left > 300 else _LARGEST[0]
+        width = min(widest, (_LARGEST[1] + view.disc) / shape)
+        axes = Figure(figsize=(width, width * shape)).add_axes((0, 0, 1, 1))
+    axes.set(xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[], aspect=view.stretch)
+    axes.spines[:].set_visible(False)
+    axes.patch = Polygon(outline, facecolor="white", transform=axes.transData)  # type: ignore[assignment]
+    axes.patch.set_figure(axes.figure)
+    axes.add_patch(Polygon(outline, fill=False, linewidth=1, zorder=6)).set_clip_on(False)
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    sheet = BaseMap(figure, axes, view)
+    _draw_ground(sheet, (left, right, bottom, top))
+    return sheet
+
+
+def _draw_ground(sheet: BaseMap, extent: tuple[float, float, float, float]) -> None:
+    x, y = np.meshgrid(*(np.linspace(*pair, _LAND_PIXELS) for pair in (extent[:2], extent[2:])))
+    lat, lon = sheet.view.places(x, y)
+    image = np.where(is_land(lat, lon)[..., None], to_rgba(_LAND), 1.0).astype(np.float32)
+    sheet.axes.imshow(
+        image, extent=extent, origin="lower", aspect=sheet.view.stretch, interpolation="bilinear"
+    )
+    shown = sheet.shows(x[::7, ::7], y[::7, ::7])
+    lat, lon = lat[::7, ::7][shown], lon[::7, ::7][shown]
+    reach = float(distance(lat, lon, lat[lat.size // 2], np.float64(sheet.view.middle)).max())
+    coast_lat, coast_lon = shores(*(("i", 100.0) if reach < 1500 else ("l", reach / 3)))
+    near = (coast_lat > lat.min() - 5) & (coast_lat < lat.max() + 5)
+    sheet.line(np.where(near, coast_lat, np.nan), coast_lon, color=_SHORE, lw=0.55, zorder=1.5)
+    parallels, meridians = parallels_and_meridians(sheet.view, lat, lon)
+    style = {"color": _GRATICULE, "lw": 0.4, "ls": (0, (1, 2.5)), "zorder": 1.4}
+    around = np.linspace(-180, 180, 721) + sheet.view.middle
+    along = np.linspace(max(lat.min() - 5, -90), min(lat.max() + 5, 90), 91)
+    for parallel in parallels:
+        sheet.line(np.full(around.shape, parallel), around, **style)
+    for meridian in meridians:
+        sheet.line(along, np.full(along.shape, meridian), **style)
+    label_graticule(sheet.axes, sheet.view, parallels, meridians)
