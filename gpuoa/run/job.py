@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 PRECISIONS = ("float64", "float32")
+BACKGROUNDS = ("soundings", "climatology", "neighbours")
 
 _METHODS_WITH_ERRORS = ("box-oi", "local-oi")
 # The three analyses of the cold-low study: without satellite winds, with those alone, with all.
