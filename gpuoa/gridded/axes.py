@@ -11,6 +11,7 @@ from gpuoa.earth.grid import Grid
 from gpuoa.errors import InputError
 from gpuoa.gridded.names import plain_units
 from gpuoa.gridded.projections import grib_projection
+from gpuoa.gridded.sources import NoGridError
 
 YEAR_ONE = np.datetime64("0001-01-01", "s")
 
@@ -59,7 +60,7 @@ def horizontal(dataset: xr.Dataset, label: str) -> tuple[Grid, dict[Hashable, np
             raise InputError(f"{label}: its curved grid has no CF grid mapping that gpuoa can use")
     else:
         hint = "; for soundings run gpuoa analyze first" if "station" in dataset.dims else ""
-        raise InputError(f"{label} holds no latitude-longitude or projected grid{hint}")
+        raise NoGridError(f"{label} holds no latitude-longitude or projected grid{hint}")
     if not (y.size and x.size and np.isfinite(y).all() and np.isfinite(x).all()):
         raise InputError(f"{label}: the grid's axes are empty or have gaps")
     grid, rows, columns = rising_grid(y, x, mapping)

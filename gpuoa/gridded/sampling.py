@@ -15,6 +15,7 @@ from gpuoa.gridded.selection import levels_of, need, need_times, source_of
 from gpuoa.gridded.streaming import time_slices
 
 _EDGE = 0.01  # grid steps that a place may lie beyond the edge, for rounded coordinates
+_ROUNDING = 1e-4  # grid steps
 _REACH = 3  # rows and columns that a cubic stencil may reach from a place
 
 Levels = Sequence[float] | np.ndarray
@@ -68,6 +69,11 @@ def covers(grid: Grid, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     return along & np.isfinite(column)
 
 
+def on_points(row: np.ndarray, column: np.ndarray) -> bool:
+    """Whether every position is a point of the grid, to the rounding of stored coordinates."""
+    return all((np.abs(one - np.round(one)) < _ROUNDING).all() for one in (row, column))
+
+
 def stored_as(fields: xr.Dataset, name: str) -> list[str]:
     """The variables from which `sample` takes one: itself, or for `td` a humidity."""
     if name == "td" and "td" not in fields:
@@ -91,6 +97,12 @@ def interpolate(
     values: np.ndarray, row: np.ndarray, column: np.ndarray, *, periodic: bool
 ) -> np.ndarray:
     """Host values (..., y, x) at finite positions, by the best stencil that their gaps allow."""
+    if on_points(row, column):
+        rows, columns = (np.round(one).astype(int) for one in (row, column))
+        if periodic:
+            columns %= values.shape[-1]
+        flat = np.ravel_multi_index((rows, columns), values.shape[-2:], mode="clip")
+        return values.reshape(*values.shape[:-2], -1).take(flat, axis=-1)
     whole = np.isfinite(values).all()
     if whole and row.ndim == 2 and (row == row[:, :1]).all() and (column == column[:1]).all():
         return bicubic_mesh(values, row[:, 0], column[0], periodic=periodic)

@@ -4,6 +4,7 @@ import atexit
 import bz2
 import glob
 import gzip
+import io
 import shutil
 import tempfile
 import zipfile
@@ -11,11 +12,13 @@ import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 from gpuoa.errors import InputError, warn
 from gpuoa.files import PathLike
 
 _HEAD_BYTES = 1024  # a bulletin heading may come before `GRIB`
+_GRIDS = ("classic", "hdf", "grib")
 _SIGNATURES = {
     b"CDF": "classic",
     b"\x89HDF": "hdf",
@@ -25,7 +28,11 @@ _SIGNATURES = {
 }
 
 
-@dataclass(frozen=True, order=True)
+class NoGridError(InputError):
+    """The input is no grid at all. It may be soundings."""
+
+
+@dataclass(frozen=True)
 class GridFile:
     """`kind` is `classic` or `hdf` (both netCDF), `zarr` or `grib`; `label` is for messages."""
 
@@ -41,11 +48,15 @@ def grid_files(inputs: Iterable[PathLike]) -> list[GridFile]:
         raise InputError("no grid file was given")
     found: dict[Path, GridFile] = {}
     for _, path in sorted(paths.items()):
-        files = list(_within(path, str(path)))
+        others: list[str] = []
+        files = list(_within(path, str(path), others))
         if not files:
             empty = path.is_file() and not path.stat().st_size
             cause = "is empty" if empty else "holds no netCDF, Zarr or GRIB grid"
-            raise InputError(f"{path} {cause}")
+            raise NoGridError(f"{path} {cause}")
+        if others:
+            more = f", as are {len(others) - 1} more" if others[1:] else ""
+            warn(f"{others[0]} holds no grid and is left out{more}")
         found |= {file.path: file for file in files}
     return list(found.values())
 
@@ -58,44 +69,53 @@ def _matches(given: PathLike) -> list[Path]:
     return [one for one in found if one.suffix != ".idx"]  # NCEP's and cfgrib's indexes
 
 
-def _within(path: Path, label: str) -> Iterator[GridFile]:
-    kind = _kind(path)
-    if kind == "folder":
+def _within(path: Path, label: str, others: list[str]) -> Iterator[GridFile]:
+    """The grid files at or under a path. The labels of other files go to `others`."""
+    if (path / ".zgroup").exists() or (path / "zarr.json").exists():
+        yield GridFile(path.resolve(), "zarr", label)
+    elif path.is_dir():
         for child in sorted(path.iterdir()):
             if not child.name.startswith((".", "__MACOSX")) and child.suffix != ".idx":
-                files = list(_within(child, f"{label}/{child.name}"))
-                if not files:
-                    warn(f"{label}/{child.name} holds no grid and is left out")
-                yield from files
-    elif kind in ("zip", "gzip", "bzip2"):
-        yield from _within(_unpacked(path, kind, label), label)
-    elif kind:
+                yield from _within(child, f"{label}/{child.name}", others)
+    elif (kind := _kind(path.open("rb"))) in _GRIDS:
         yield GridFile(path.resolve(), kind, label)
+    elif kind and (plain := _unpacked(path, kind, label)):
+        yield from _within(plain, label, others)
+    else:
+        others.append(label)
 
 
-def _kind(path: Path) -> str | None:
-    if path.is_dir():
-        return "zarr" if (path / ".zgroup").exists() or (path / "zarr.json").exists() else "folder"
-    with path.open("rb") as stream:
+def _kind(stream: IO[bytes] | io.BufferedIOBase) -> str:
+    with stream:
         head = stream.read(_HEAD_BYTES)
     grib = head.find(b"GRIB")
     is_grib = grib >= 0 and head[grib + 7 : grib + 8] in (b"\x01", b"\x02")
     kinds = (kind for start, kind in _SIGNATURES.items() if head.startswith(start))
-    return next(kinds, "grib" if is_grib else None)
+    return next(kinds, "grib" if is_grib else "")
 
 
-def _unpacked(path: Path, kind: str, label: str) -> Path:
-    """A copy in a temporary folder that lasts as long as the process, since reading is lazy."""
-    folder = Path(tempfile.mkdtemp(prefix="gpuoa-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+def _unpacked(path: Path, kind: str, label: str) -> Path | None:
+    """A plain copy of an archive's grids, if it has any."""
     try:
         if kind == "zip":
             with zipfile.ZipFile(path) as archive:
-                archive.extractall(folder)
+                names = [name for name in archive.namelist() if _kind(archive.open(name)) in _GRIDS]
+                if not names:
+                    return None
+                archive.extractall(folder := _scratch(), names)
             return folder
-        packed = gzip.open(path) if kind == "gzip" else bz2.open(path)  # noqa: SIM115
-        with packed, (folder / path.stem).open("wb") as plain:
+        unpack = gzip.GzipFile if kind == "gzip" else bz2.BZ2File
+        if _kind(unpack(path)) not in _GRIDS:
+            return None
+        with unpack(path) as packed, (copy := _scratch() / path.stem).open("wb") as plain:
             shutil.copyfileobj(packed, plain)
-    except (OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"cannot unpack {label}: {error}") from error
-    return folder / path.stem
+    return copy
+
+
+def _scratch() -> Path:
+    """A temporary folder that lasts as long as the process, since reading is lazy."""
+    folder = tempfile.mkdtemp(prefix="gpuoa-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)

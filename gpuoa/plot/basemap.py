@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
@@ -82,10 +83,28 @@ class BaseMap:
         self.axes.set_title(plain(text), loc="left", fontsize=13, fontweight="bold", pad=pad)
         self.axes.set_title(plain(note), loc="right", fontsize=10, pad=pad)
 
+    def key(self, entries: list[Artist]) -> None:
+        """A legend under the map, from artists with labels."""
+        if entries:
+            width = np.ptp(self.axes.get_xlim()) / self.inch
+            self.axes.legend(
+                handles=entries, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=2.4,
+                ncols=max(int(width / 1.9), 1), frameon=False, fontsize=9, columnspacing=1.4,
+                handletextpad=0.5,
+            )  # fmt: skip
+
+    def stamp(self, text: str) -> None:
+        """A boxed warning at the top of the map."""
+        self.axes.annotate(
+            plain(text), (0.5, 1), (0, -8), xycoords="axes fraction", textcoords="offset points",
+            ha="center", va="top", size=11, weight="bold", color="#b3261e", zorder=7,
+            bbox={"boxstyle": "round,pad=0.35", "facecolor": "white", "edgecolor": "#b3261e"},
+        )  # fmt: skip
+
     def colorbar(self, mappable: ScalarMappable, label: str, **options: Any) -> Colorbar:
         """A scale at the right of the map."""
         width = self.inch / np.ptp(self.axes.get_xlim())
-        gap = (0.55 if self.view.disc else 0.2) * width
+        gap = (0.55 if self.view.disc else 0.35) * width
         bar = self.figure.colorbar(
             mappable, cax=self.axes.inset_axes((1 + gap, 0.15, 0.16 * width, 0.7)), **options
         )

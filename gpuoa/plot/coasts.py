@@ -38,10 +38,14 @@ def is_land(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     mask = _mask()
     row = np.clip((np.nan_to_num(lat, posinf=0) + 90) * _CELLS_PER_DEGREE, 0, len(mask) - 1)
     column = (np.nan_to_num(lon, posinf=0) + 180) * _CELLS_PER_DEGREE
-    return mask[row.astype(int), np.floor(column).astype(int) % mask.shape[1]] == 1
+    return mask[row.astype(int), np.floor(column).astype(int) % mask.shape[1]]
 
 
 @cache
 def _mask() -> np.ndarray:
-    cells = gzip.decompress(_data("lsmask_5min_l.bin"))
-    return np.frombuffer(cells, np.uint8).reshape(180 * _CELLS_PER_DEGREE, -1)
+    """The files hold 0 for sea, 1 for land and 2 for lakes; the crude one has only large lakes."""
+    low, crude = (
+        np.frombuffer(gzip.decompress(_data(f"lsmask_5min_{resolution}.bin")), np.uint8)
+        for resolution in "lc"
+    )
+    return ((low == 1) | ((low == 2) & (crude == 1))).reshape(180 * _CELLS_PER_DEGREE, -1)

@@ -1,0 +1,102 @@
+"""Fields brought to an even mesh on a map's plane, where they have no seam and no pole."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from gpuoa.earth.grid import Grid
+from gpuoa.earth.interpolation import bilinear
+from gpuoa.gridded.sampling import interpolate
+from gpuoa.plot.basemap import BaseMap
+
+_POINTS_PER_INCH = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Canvas:
+    """A map, and the grid whose fields (y, x) are drawn on it."""
+
+    sheet: BaseMap
+    grid: Grid
+    taken: list[tuple[float, float]] = field(default_factory=list)  # where text already stands
+
+    def lattice(self, inches: float, *, inset: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """Points (x, y) about that far apart on paper, `inset` steps within the axes' limits."""
+        axes, step = self.sheet.axes, inches * self.sheet.inch
+        lines = []
+        for (low, high), scale in (
+            (axes.get_xlim(), 1),
+            (axes.get_ylim(), self.sheet.view.stretch),
+        ):
+            count = max(round((high - low) * scale / step), 2)
+            margin = inset * (high - low) / count
+            lines.append(np.linspace(low + margin, high - margin, count))
+        x, y = np.meshgrid(*lines)
+        return x, y
+
+    @cached_property
+    def points(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mesh, as (x, y)."""
+        return self.lattice(1 / _POINTS_PER_INCH)
+
+    @cached_property
+    def shown(self) -> np.ndarray:
+        """Which points of the mesh lie within the frame."""
+        return self.sheet.shows(*self.points)
+
+    @cached_property
+    def _positions(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._locate(*self.points)
+
+    @cached_property
+    def _margin(self) -> np.ndarray:
+        """1 within the frame and just beyond it, so that lines reach it; NaN elsewhere."""
+        return np.where(ndimage.binary_dilation(self.shown, iterations=3), 1.0, np.nan)
+
+    def _locate(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        row, column = self.grid.locate(*self.sheet.view.places(x, y))
+        return np.nan_to_num(row, posinf=0, neginf=0), np.nan_to_num(column, posinf=0, neginf=0)
+
+    def smooth(self, values: np.ndarray) -> np.ndarray:
+        """On the mesh, by cubics: for contour lines."""
+        return self._margin * interpolate(values, *self._positions, periodic=self.grid.periodic)
+
+    def linear(self, values: np.ndarray) -> np.ndarray:
+        """On the mesh, with no overshoot: for shading."""
+        return self._margin * bilinear(values, *self._positions, periodic=self.grid.periodic)
+
+    def nearest(self, values: np.ndarray) -> np.ndarray:
+        """On the mesh, unchanged: for classes."""
+        row, column = map(np.round, self._positions)
+        return self._margin * bilinear(values, row, column, periodic=self.grid.periodic)
+
+    def at(self, values: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """At other points of the plane."""
+        return bilinear(values, *self._locate(x, y), periodic=self.grid.periodic)
+
+    def clearance(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Inches from points to the nearest text, or twice their distance to the frame if less."""
+        view, places = self.sheet.view, np.stack([x, y], axis=-1)[:, None]
+        text, frame = (
+            np.linalg.norm((places - others) * (1, view.stretch), axis=-1).min(1, initial=np.inf)
+            for others in (np.reshape(self.taken, (-1, 2)), view.outline)
+        )
+        return np.minimum(text, 2 * frame) * self.sheet.shows(x, y) / self.sheet.inch
+
+    def lowest(self, meshed: np.ndarray, inches: float, depth: float) -> list[tuple[int, int]]:
+        """Mesh points that are the lowest within `inches`, and lie in a closed hollow so deep."""
+        reach = round(inches * _POINTS_PER_INCH)
+        filled = np.where(self.shown & np.isfinite(meshed), meshed, np.inf)
+        least = filled == ndimage.minimum_filter(filled, 2 * reach + 1)
+        inner = ndimage.binary_erosion(np.isfinite(filled), iterations=_POINTS_PER_INCH // 6)
+        patches, _ = ndimage.label(least & inner)
+        found = []
+        for flat in np.unique(patches, return_index=True)[1][1:]:
+            row, column = divmod(int(flat), meshed.shape[1])
+            hollows, _ = ndimage.label(filled < filled[row, column] + depth)
+            hollow = hollows == hollows[row, column]
+            if filled[hollow].min() == filled[row, column] and inner[hollow].mean() > 0.97:
+                found.append((row, column))
+        return found

@@ -1,0 +1,167 @@
+"""The upper-air chart of one level and time."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.artist import Artist
+
+from gpuoa.earth.grid import Grid
+from gpuoa.errors import InputError, unknown, warn
+from gpuoa.files import PathLike
+from gpuoa.gridded.reading import GridSource, open_grids
+from gpuoa.gridded.seasons import ALL_YEAR, is_climatology
+from gpuoa.gridded.selection import Region, crop, levels_of, need, need_times, source_of
+from gpuoa.lows.tables import read_tracks
+from gpuoa.plot import layers
+from gpuoa.plot.basemap import BaseMap, base_map
+from gpuoa.plot.canvas import Canvas
+from gpuoa.plot.figures import check_picture, save
+from gpuoa.plot.shading import isotachs, shade
+from gpuoa.times import TimeLike, parse_time
+
+_CHARTED = ("z", "t", "u", "v")
+_LONGEST_NAME = 45
+
+
+def draw_chart(
+    fields: GridSource,
+    path: PathLike,
+    *,
+    level: float | None = None,
+    time: TimeLike | None = None,
+    field: str | None = None,
+    region: Region | None = None,
+    lows: PathLike | pd.DataFrame | None = None,
+) -> str:
+    """Draw a chart of anything that `open_grids` takes, save it, and return its heading.
+
+    It shows heights, isotherms, winds and stations, as far as the input has them, at `level` hPa
+    (by default 500, or the nearest) and `time` (by default the first). `field` shades that
+    variable in place of the isotherms. `region` is W, E, S, N, and `lows` a table of tracks.
+    """
+    check_picture(path)
+    sheet = chart(open_grids(fields), level, time, field, region, lows)
+    save(sheet.figure, path)
+    titles = sheet.axes.get_title("left"), sheet.axes.get_title("right")
+    return ", ".join(filter(None, titles)).replace(r"\$", "$")
+
+
+def chart(
+    fields: xr.Dataset,
+    level: float | None = None,
+    time: TimeLike | None = None,
+    field: str | None = None,
+    region: Region | None = None,
+    lows: PathLike | pd.DataFrame | None = None,
+) -> BaseMap:
+    """The chart of opened grids, not yet saved."""
+    tracks = None if lows is None else read_tracks(lows)
+    index = 0 if time is None else need_times(fields, np.array([parse_time(time)]))[0]
+    fields = crop(fields.isel(time=[index]), region)
+    field = _shaded(fields, field)
+    level = _level(fields, field, level)
+    now = fields.isel(time=0)
+    now = now if level is None else now.sel(level=level, method="nearest")
+    grid = Grid.of(fields)
+    canvas = Canvas(base_map(grid), grid)
+    key = _draw_fields(canvas, now, level, field) + _draw_stations(canvas.sheet, now)
+    if tracks is not None:
+        key += layers.lows(canvas.sheet, tracks, fields["time"].values[0])
+    canvas.sheet.title(_heading(fields, level, field), _when(fields))
+    canvas.sheet.key(key)
+    if "simulated" in fields.attrs:
+        canvas.sheet.stamp("SIMULATED DATA")
+    return canvas.sheet
+
+
+def _shaded(fields: xr.Dataset, asked: str | None) -> str | None:
+    """The variable to shade: none, if there are the makings of an ordinary chart."""
+    dims = Grid.of(fields).dims
+    names = [str(name) for name, one in fields.data_vars.items() if one.dims[-2:] == dims]
+    if asked is not None and asked not in names:
+        error = unknown("field", asked, names)
+        raise InputError(f"{source_of(fields)}: {error}")
+    if asked is not None or fields.attrs.get("default_field") in names:
+        return asked or fields.attrs["default_field"]
+    has = {name for name in _CHARTED if levels_of(fields, name).size}
+    if "z" in has or has >= {"u", "v"}:
+        return "z_change" if "z_change" in names else None
+    return next((name for name in names if name.endswith("rain")), names[0])
+
+
+def _level(fields: xr.Dataset, field: str | None, asked: float | None) -> float | None:
+    """The level to draw, checked against the first variable that has levels."""
+    names = [name for name in (field, "z", "u") if name and levels_of(fields, name).size]
+    if not names:
+        return None
+    if asked is not None:
+        need(fields, names[:1], [asked])
+        return asked
+    levels = levels_of(fields, names[0])
+    return float(levels[np.abs(levels - 500).argmin()])
+
+
+def _draw_fields(
+    canvas: Canvas, now: xr.Dataset, level: float | None, field: str | None
+) -> list[Artist]:
+    names = [*(_CHARTED if level else ()), *([field] if field else [])]
+    read = {name: now[name].values.astype(float) for name in names if name in now}
+    read = {name: np.where(np.isfinite(values), values, np.nan) for name, values in read.items()}
+    has = {
+        name: values for name, values in read.items() if np.isfinite(canvas.linear(values)).any()
+    }
+    windy = "u" in has and "v" in has
+    if field not in has and (field or not has):
+        warn(f"{source_of(now)} has only gaps in {field or 'its fields'} at this level and time")
+        canvas.sheet.axes.annotate("No data", (0.5, 0.5), xycoords="axes fraction", ha="center")
+    key: list[Artist] = []
+    if field in has:
+        shade(canvas, has[field], now[field].attrs, field)
+    elif level and windy and not field:
+        isotachs(canvas, has["u"], has["v"], level)
+    if level and "z" in has:
+        key += layers.heights(canvas, has["z"], level, 0.9 if field else 1.2)
+    if level and "t" in has and not field:
+        key += layers.isotherms(canvas, has["t"])
+    if level and windy and not str(field).endswith("_error"):
+        key += layers.barbs(canvas, has["u"], has["v"], level)
+    return key
+
+
+def _draw_stations(sheet: BaseMap, now: xr.Dataset) -> list[Artist]:
+    if "station_lat" not in now.variables or "station_lon" not in now.variables:
+        return []
+    lat, lon = now["station_lat"].values, now["station_lon"].values
+    status = now["station_status"].values if "station_status" in now else np.ones(lat.shape)
+    names = now["station_id"].values if "station_id" in now.variables else None
+    return layers.stations(sheet, lat, lon, status, names)
+
+
+def _heading(fields: xr.Dataset, level: float | None, field: str | None) -> str:
+    """As `500 hPa analysis`, `500 hPa 24-hour forecast` or `Convective rain`."""
+    time = fields["time"].values[0]
+    start = fields.coords.get("forecast_reference_time", fields["time"]).values[0]
+    kind = f"{(time - start) / np.timedelta64(1, 'h'):g}-hour forecast" if start < time else ""
+    if level and field in (None, "z_change"):
+        return f"{level:g} hPa {kind or ('analysis' if 'station_lat' in fields else 'chart')}"
+    name = str(fields[field].attrs.get("long_name", field))
+    name = name if len(name) <= _LONGEST_NAME else str(field)
+    if "level" in fields[field].dims:
+        name = f"{level:g} hPa {name}"
+    elif name != field:
+        name = name[:1].upper() + name[1:]
+    return f"{name}, {kind}" if kind else name
+
+
+def _when(fields: xr.Dataset) -> str:
+    """As `18 Aug 1991 12:00 UTC`."""
+    if "period" in fields.attrs:
+        return str(fields.attrs["period"])
+    if fields["time"].attrs.get("season") == ALL_YEAR:
+        return ""
+    time = pd.Timestamp(fields["time"].values[0])
+    day = f"{time.day} {time.month_name()[:3]}"
+    text = f"{day} {time.year} {time.hour:02}:{time.minute:02} UTC"
+    member = fields.attrs.get("ensemble_member")
+    text = f"climatology for {day}" if is_climatology(fields) else text
+    return text if member is None else f"member {member}, {text}"
