@@ -9,10 +9,11 @@ from typing import Any, TypeVar
 import array_api_compat as compat
 import numpy as np
 
-from gpuoa_backends.arrays import Array
+from gpuoa_backends.arrays import Array, namespace
 
 Piece = TypeVar("Piece")
 
+_IN_CACHE = 2**15  # elements of each of a few arrays
 _POOL_IN_USE = threading.Lock()
 
 
@@ -42,6 +43,52 @@ def for_each(work: Callable[[Piece], None], pieces: Sequence[Piece], reference: 
             _POOL_IN_USE.release()
     for piece in pieces:
         quietly(piece)
+
+
+def distinct(keys: Array) -> tuple[Array, Array]:
+    """The different values among integers (n,), in any order, and each key's index into them."""
+    if compat.is_numpy_array(keys):
+        import pandas as pd
+
+        index, values = pd.factorize(keys, size_hint=keys.size // 8)  # a hash beats a sort
+        return values, index
+    values, index = namespace(keys).unique_inverse(keys)
+    return values, index
+
+
+def examples(index: Array, count: int) -> Array:
+    """For each number below `count`, one place where `index` (n,) holds it."""
+    if compat.is_numpy_array(index):
+        places = np.empty(count, np.int64)
+        places[index] = np.arange(index.size)
+        return places
+    xp = namespace(index)
+    order = xp.argsort(index)
+    numbers = xp.arange(count, dtype=index.dtype, device=index.device)
+    return xp.take(order, xp.searchsorted(xp.take(index, order), numbers))
+
+
+def weighted_sums(values: Array, members: Array, weights: Array, choice: Array) -> Array:
+    """out[f, p] = Σₖ weights[choice[f, p], k] values[f, members[choice[f, p], k]]."""
+    xp = namespace(values)
+    (count, width), points = values.shape, choice.shape[1]
+    if not compat.is_numpy_array(values):
+        flat = xp.reshape(choice, (-1,))
+        index = xp.reshape(xp.take(members, flat, axis=0), (count, -1))
+        terms = xp.reshape(xp.take_along_axis(values, index, axis=1), (count, points, -1))
+        return xp.sum(terms * xp.reshape(xp.take(weights, flat, axis=0), terms.shape), axis=-1)
+    members, weights = np.ascontiguousarray(members), np.ascontiguousarray(weights)
+    out = np.empty(choice.shape, values.dtype)
+    run = max(_IN_CACHE // (points * members.shape[1]), 1)
+    offsets = (np.arange(run) * width)[:, None]
+    for start in range(0, count, run):
+        some = choice[start : start + run]
+        index = members.take(some, axis=0, mode="clip").reshape(len(some), -1)
+        index += offsets[: len(some)]
+        terms = values[start : start + run].take(index, mode="clip").reshape(*some.shape, -1)
+        factors = weights.take(some, axis=0, mode="clip")
+        np.einsum("fpk,fpk->fp", terms, factors, out=out[start : start + run])
+    return out
 
 
 @cache

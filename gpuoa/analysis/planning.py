@@ -17,9 +17,12 @@ class Plan:
     """(..., station) with NaN gaps to (..., *target.shape), in the values' precision.
 
     Weights are made on a device at the first call from it. Stations with no position are ignored.
+    A kernel that gives several results for each field puts the axes `parts` before the target's.
     """
 
-    def __init__(self, lat: Array, lon: Array, target: Target, build: Builder) -> None:
+    def __init__(
+        self, lat: Array, lon: Array, target: Target, build: Builder, parts: tuple[int, ...] = ()
+    ) -> None:
         lat, lon = (to_host(one).astype(float) for one in (lat, lon))
         if lat.ndim != 1 or lat.shape != lon.shape:
             raise InputError(
@@ -29,7 +32,7 @@ class Plan:
             raise InputError("a station's latitude is past a pole: the order is lat, lon")
         self.placed = np.isfinite(lat + lon)
         self.lat, self.lon = lat[self.placed], lon[self.placed]
-        self.target, self.build = target, build
+        self.target, self.build, self.parts = target, build, parts
         self.kernels: dict[Any, Kernel] = {}
 
     def __call__(self, values: Array) -> Array:
@@ -45,14 +48,18 @@ class Plan:
             values = xp.astype(values, xp.float64)
         batch = tuple(values.shape[:-1])
         flat = xp.reshape(values, (int(np.prod(batch)), self.placed.size))
-        if 0 in (flat.shape[0], self.lat.size, *self.target.shape):
-            shape = (*batch, *self.target.shape)
+        shape = (*batch, *self.parts, *self.target.shape)
+        if 0 in (self.lat.size, *shape):
             return xp.full(shape, xp.nan, dtype=values.dtype, device=values.device)
         if not self.placed.all():
             flat = xp.take(flat, like(np.flatnonzero(self.placed), flat), axis=1)
+        return xp.reshape(self.kernel(flat)(flat), shape)
+
+    def kernel(self, values: Array) -> Kernel:
+        """The kernel for the device and precision of some values."""
+        xp = namespace(values)
         key = (xp.__name__, str(values.device), str(values.dtype))
         if key not in self.kernels:
             on = xp.empty(0, dtype=values.dtype, device=values.device)
             self.kernels[key] = self.build(self.lat, self.lon, self.target, on)
-        fields = self.kernels[key](flat)
-        return xp.reshape(fields, (*batch, *fields.shape[1:]))
+        return self.kernels[key]

@@ -140,6 +140,12 @@ class _Means:
         for_each(fill_tile, range(len(self.rows)), out)
 
 
+def cressman_weight(squared: Array, radius: float) -> Array:
+    """(R² − d²)/(R² + d²), from the squared angle and R in km."""
+    limit = (radius / RADIUS_KM) ** 2
+    return (limit - squared) / (limit + squared)
+
+
 def _weights(one: Pass, stations: Array, points: Array) -> Array:
     """(station + 1, point) from unit vectors; the last row is the first guess's."""
     squared = angles(stations @ points)

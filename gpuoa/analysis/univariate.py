@@ -69,12 +69,16 @@ def each_variable(plan: Kernel, wind: Wind) -> Mapper:
 
 @dataclass(frozen=True)
 class UnivariateNetwork:
-    """A prepared method, given by the mapper that it makes for some stations and a target."""
+    """A prepared method, given by the mapper that it makes for some stations and a target.
+
+    A method with error fields has `report_errors`: each variable's standard deviation by level.
+    """
 
     settings: dict[str, Any]
     mapper: MapperMaker
     backend: Backend
     precision: str
+    report_errors: dict[str, np.ndarray] | None = None
 
     def analyser(self, observations: Observations, target: Target, *, errors: bool) -> "_Analyser":
         return _Analyser(self, observations, target, errors)
@@ -88,15 +92,19 @@ class UnivariateNetwork:
                 if name not in found:
                     found[name] = np.full(shape, np.nan)
                 found[name][cases] = field
+        for name, error in (self.report_errors or {}).items():
+            found[f"{name}_error"] = np.hypot(found[f"{name}_error"], error[:, None])
         return found
 
     def left_out(self, observations: Observations, count: int) -> dict[str, np.ndarray]:
         """The first `count` stations, each from an analysis in which its reports are gaps."""
         times, levels, stations = observations.values["z"].shape
-        found = {name: np.full((times, levels, count), np.nan) for name in observations.values}
+        errors = self.report_errors is not None
+        names = [*observations.values, *(f"{name}_error" for name in self.report_errors or ())]
+        found = {name: np.full((times, levels, count), np.nan) for name in names}
         lat, lon = observations.lat, observations.lon
         for group in clusters(position(lat[:count], lon[:count]), _WITHHELD_AT_ONCE):
-            analyse = self.mapper(observations, Points(lat[group], lon[group]), False)
+            analyse = self.mapper(observations, Points(lat[group], lon[group]), errors)
             gaps = np.where(group[:, None] == np.arange(stations), np.nan, 0)
             gaps = self.backend.asarray(gaps[:, None, None, :], self.precision)
             for cases in cuts(times, _WITHHELD_VALUES // (group.size * levels * stations)):
