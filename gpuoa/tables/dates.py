@@ -1,0 +1,141 @@
+"""Dates and hours in their many spellings. The order of day and month is never guessed."""
+
+import re
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from gpuoa.errors import InputError
+
+ORDERS = ("dmy", "mdy", "ymd")
+NO_TIME = np.datetime64("NaT", "s")
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ZONE = re.compile(
+    r"(?:\s*(?:utc|gmt)|(?<=:\d\d)\s*|(?<=\.\d{3})|(?<=t\d{6}))([-+])(\d\d?):?(\d\d)?$"
+)
+_CLOCK = re.compile(
+    r"(?<!\d)(\d\d?)[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?(?!\d)"  # 12:00:00
+    r"|(?<![\d/.-])(\d\d?)(\d\d)? ?(?:z|utc|gmt|h|(?=[ap]\.?m))(?![b-oq-z])"  # 12Z, 1200 UTC
+)
+
+
+class AmbiguousDates(InputError):
+    """Only the user can say which number is the day."""
+
+
+def parse_dates(cells: list[str], order: str | None, where: str) -> np.ndarray:
+    """Times (datetime64[s], UTC) of tidied cells; NaT where a cell is no date.
+
+    Without `order`, it is the one in which the most cells make sense.
+    """
+    pieces = [_pieces(cell.lower()) for cell in cells]
+    if all(len(orders) < 2 for _, orders, _ in pieces):
+        return _read(pieces, ORDERS[0])
+    if order:
+        return _read(pieces, order)
+    readings = {one: _read(pieces, one) for one in ORDERS if any(one in p[1] for p in pieces)}
+    failures = {one: np.isnat(times).sum() for one, times in readings.items()}
+    best, *rivals = (one for one in readings if failures[one] == min(failures.values()))
+    for rival in rivals:
+        differ = np.flatnonzero(readings[best].view("i8") != readings[rival].view("i8"))
+        if differ.size:
+            raise AmbiguousDates(
+                f"{where}: the order of day and month in {cells[differ[0]]!r} is ambiguous: "
+                f"settle it with --dates {best} or --dates {rival}"
+            )
+    return readings[best]
+
+
+def parse_clock(cell: str) -> float:
+    """Seconds after midnight of `12`, `12Z`, `1200`, `12:00`, `12.0` or `0.5`; else NaN."""
+    cell = cell.lower().replace(",", ".")
+    if re.fullmatch(r"0\.\d+", cell):  # a spreadsheet's fraction of a day
+        return round(float(cell) * 86400)
+    if plain := re.fullmatch(r"(\d\d?)(\d\d)?(\d\d)?(?:\.0*)?", cell):
+        if len(cell) == 3 and cell.isdigit():
+            return _seconds(cell[0], cell[1:])
+        return _seconds(*plain.groups())
+    rest, seconds = _take_clock(cell)
+    return np.nan if re.search(r"\d", rest) or not re.search(r"\d", cell) else seconds
+
+
+def _seconds(hour: str, minute: str | None = None, second: str | None = None) -> float:
+    total = int(hour) * 3600 + int(minute or 0) * 60 + int(second or 0)
+    return total if total <= 86400 and int(minute or 0) < 60 and int(second or 0) < 61 else np.nan
+
+
+def _take_clock(text: str) -> tuple[str, float]:
+    """The text without its time of day and zone, and the seconds that they add."""
+    shift = 0
+    if zone := _ZONE.search(text):
+        shift = int(f"{zone[1]}1") * (int(zone[2]) * 3600 + int(zone[3] or 0) * 60)
+        text = text[: zone.start()]
+    text = re.sub(r"[时時点點](?:(\d\d)分)?", lambda found: f":{found[1] or '00'}", text)
+    clock = _CLOCK.search(text)
+    if not clock:
+        return text, -shift
+    seconds = _seconds(*(clock.groups()[:3] if clock[1] else clock.groups()[3:]))
+    text = f"{text[: clock.start()]} {text[clock.end() :]}"
+    if half := re.search(r"(?<![a-z])([ap])\.?m\b\.?|([上下])午", text):
+        seconds = seconds % 43200 + 43200 * (half[1] == "p" or half[2] == "下")
+        text = text.replace(half[0], " ")
+    return text, seconds - shift
+
+
+def _pieces(text: str) -> tuple[list[int], tuple[str, ...], float]:
+    """A date's three numbers, the orders in which they might stand, and the seconds to add."""
+    if len(text) > 60:
+        return [], (), 0
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):  # a spreadsheet's count of days
+        return [1899, 12, 30], ("ymd",), round(float(text.replace(",", ".")) * 1440) * 60
+    if compact := re.fullmatch(
+        r"(\d{4})(\d\d)(\d\d)[t_ /]?(\d\d)?(\d\d)?(\d\d)?(z|\.0)?", text
+    ) or (re.fullmatch(r"(\d\d)(\d\d)(\d\d)/(\d\d)(\d\d)?()()", text)):
+        numbers = [int(part) for part in compact.groups()[:3]]
+        if numbers[0] < 100 or 1800 < numbers[0] < 2200:
+            return numbers, ("ymd",), _seconds(compact[4] or "0", compact[5], compact[6])
+        return [1970, 1, 1], ("ymd",) * (len(text) in (9, 10) and text.isdigit()), _epoch(text)
+    if re.fullmatch(r"\d{9}", text):
+        return [1970, 1, 1], ("ymd",), _epoch(text)
+    text, seconds = _take_clock(text)
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)(?!\d)", r"\1-\2-\3", text.strip())
+    words = re.findall(r"[a-z]{3,}", text)
+    named = [_MONTHS.index(word[:3]) + 1 for word in words if word[:3] in _MONTHS]
+    if any(re.fullmatch(r"[a-z]{1,3}[sd]t|cet|bjt", word) for word in words if word != "gmt"):
+        return [], (), 0  # a zone's letters do not tell its offset: CST is three zones
+    parts = re.findall(r"\d+", text)
+    if len(parts) + len(named) == 4 and parts:
+        seconds += parse_clock(parts.pop())
+    if len(parts) + len(named) != 3 or len(named) > 1:
+        return [], (), 0
+    numbers = [int(part) for part in parts]
+    if named:
+        return [numbers[0], *named, numbers[1]], ("ymd" if numbers[0] > 31 else "dmy",), seconds
+    if len(parts[0]) == 4:
+        return numbers, ("ymd",), seconds
+    if re.search(r"\d\.\d+\.\d{4}", text):
+        return numbers, ("dmy",), seconds
+    return numbers, ORDERS[:2] if len(parts[2]) == 4 else ORDERS, seconds
+
+
+def _epoch(text: str) -> float:
+    return float(text) if text.isdigit() else np.nan
+
+
+def _read(pieces: list[tuple[list[int], tuple[str, ...], float]], order: str) -> np.ndarray:
+    times, this_year = np.full(len(pieces), NO_TIME), datetime.now().year
+    for place, (numbers, orders, seconds) in enumerate(pieces):
+        own = orders[0] if len(orders) == 1 else order
+        if own not in orders:
+            continue
+        year, month, day = (numbers[own.index(letter)] for letter in "ymd")
+        if year < 100:
+            year += 2000 if year + 2000 <= this_year else 1900
+        try:
+            moment = datetime(year, month, day) + timedelta(seconds=seconds)
+        except (ValueError, OverflowError):
+            continue
+        if 1800 < moment.year < 2200:
+            times[place] = moment
+    return times

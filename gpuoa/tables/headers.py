@@ -1,0 +1,148 @@
+"""Finding a table's delimiter, its header row, and what each column is."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+Aliases = Mapping[str, Iterable[str]]
+
+POSITION: Aliases = {
+    "lat": ("latitude", "slat", "stationlat", "stationlatitude", "纬度", "緯度"),
+    "lon": ("longitude", "long", "lng", "slon", "stationlon", "stationlongitude", "经度", "經度"),
+}
+TIME: Aliases = {
+    "time": (
+        "datetime", "timestamp", "valid", "validtime", "validutc", "obstime", "observationtime",
+        "dattim", "dtg", "isotime", "nominaltime", "launchtime", "时间", "時間",
+    ),
+    "date": ("validdate", "obsdate", "yyyymmdd", "yyyymmddhh", "datum", "fecha", "日期"),
+    "year": ("yr", "yyyy", "yy", "年"),
+    "month": ("mon", "mo", "mm", "月"),
+    "day": ("dy", "dd", "日"),
+    "hour": ("hr", "hh", "hhmm", "utc", "时", "時", "时次", "時次"),
+    "minute": ("min", "分"),
+}  # fmt: skip
+
+BLANKS = " "  # as a delimiter: any run of spaces and tabs
+_DELIMITERS = (",", ";", "\t", "|", BLANKS)
+_LINES_SEARCHED = 200
+_UNIT = re.compile(
+    r"(deg(ree)?s?)?(|[ckfnewt]|celsius|kelvin|fahrenheit|north|east|true)|[hk]?pa|mb(ar)?|millibars?"
+    r"|(gp|da|gpda|k)?m|met(er|re)s?|ft|feet|ms1?|mps|msec|kts?|kn|knots?|kmh1?|kph|mph|m2s2"
+    r"|percent|pct|gkg|kgkg|mm|utc\d*|gmt|z|bjt|local|lst|[ymdhs]{4,}"
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str  # the caller's name for it, or else the heading
+    heading: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class Header:
+    """Where a table starts; `line` and `body` count lines from 0."""
+
+    delimiter: str
+    line: int
+    body: int
+    columns: list[Column]
+    known: int  # how many of the columns the caller has a name for
+
+
+def squeeze(text: str) -> str:
+    """Only the letters and figures, in lower case: `Dew Point` and `dew_point` are the same."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text.replace("º", "")).lower())
+
+
+def name_columns(headings: Iterable[object], aliases: Aliases) -> list[Column]:
+    """Match headings to names. Of two that fit one name, the earlier alias takes it."""
+    ranks = {
+        squeeze(alias): (name, rank)
+        for name, spellings in {**TIME, **aliases}.items()
+        for rank, alias in enumerate((name, *spellings))
+    }
+    ranks |= {squeeze(name): (name, 0) for name in aliases}
+    typed = [str(heading).strip().lstrip("#'").strip() for heading in headings]
+    split = [_split_unit(heading, ranks) for heading in typed]
+    matches = [(ranks[stem], place) for place, (stem, _) in enumerate(split) if stem in ranks]
+    places = {name: place for (name, _), place in sorted(matches, reverse=True)}
+    names = {place: name for name, place in places.items()}
+    taken, columns = set(places), []
+    for place, (heading, (_, unit)) in enumerate(zip(typed, split, strict=True)):
+        spare = f"{heading}.{place + 1}" if heading in taken or not heading else heading
+        columns.append(Column(names.get(place, spare), heading, unit))
+        taken.add(spare)
+    return columns
+
+
+def find_header(text: str, aliases: Aliases) -> Header | None:
+    """The row with the most known names; without any, the first as wide as the rows below."""
+    lines = text[: 1 << 18].split("\n")[:_LINES_SEARCHED]
+    names = {*TIME, *aliases}
+    best, best_score = None, (0.0, 0)
+    for delimiter in _DELIMITERS:
+        rows = [split_line(line, delimiter) for line in lines]
+        filled = [sum(map(bool, row)) for row in rows]
+        usual = sorted(count for count in filled if count)[sum(map(bool, filled)) // 2 :][:1]
+        for line, row in enumerate(rows):
+            words = sum(bool(re.match(r"\W*[^\W\d]", cell)) for cell in row)
+            if 2 * words <= filled[line] or (aliases and filled[line] < 2):
+                continue
+            columns = name_columns(row, aliases)
+            known = sum(column.name in names for column in columns)
+            # A title may mention names too, so blanks must do clearly better than a delimiter.
+            weight = 0.45 if delimiter == BLANKS else 1
+            fits = filled[line] >= usual[0]
+            score = (weight * (known + fits * min(usual[0], 2)), -line)
+            if score > best_score:
+                best, best_score = _with_units(delimiter, line, columns, known, rows), score
+    return best
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, trimmed."""
+    if delimiter == BLANKS:
+        line = re.sub(r"\s+(?=[(\[])", "", line.lstrip("# \t").strip()).replace("\t", " ")
+    try:
+        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in row]
+
+
+def _split_unit(heading: str, known: Mapping[str, object]) -> tuple[str, str]:
+    """The squeezed stem and the unit of `Temperature (K)`, `speed_kt` or `wind speed m/s`."""
+    heading = unicodedata.normalize("NFKC", heading.replace("º", "°"))
+    if bracketed := re.fullmatch(r"([^(\[]+)[(\[](?:units?=)?([^)\]]*)[)\]]\s*", heading):
+        return squeeze(bracketed[1]), bracketed[2].strip("\"' ")
+    if squeeze(heading) not in known and len(heading) < 80:
+        for gap in re.finditer(r"[\W_]+|(?<=[a-z])(?=[A-Z])", heading):
+            stem, unit = squeeze(heading[: gap.start()]), heading[gap.end() :]
+            if stem in known and (_is_unit(unit) or re.fullmatch(r"(?i)in\W.*|.*\Wper\W.*", unit)):
+                return stem, unit
+    return squeeze(heading), ""
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(squeeze(cell)))
+
+
+def _with_units(
+    delimiter: str, line: int, columns: list[Column], known: int, rows: list[list[str]]
+) -> Header:
+    """Take in the row of units under the header, where there is one."""
+    below = next((n for n in range(line + 1, len(rows)) if squeeze("".join(rows[n]))), line)
+    cells = [cell for cell in rows[below] if squeeze(cell)]
+    numbers = any(re.match(r"[-+.]?\d", cell) for cell in cells)
+    if below == line or numbers or 2 * sum(map(_is_unit, cells)) < max(len(cells), 1):
+        return Header(delimiter, line, line + 1, columns, known)
+    units = [cell.strip("()[] ") for cell in rows[below]]
+    if delimiter == BLANKS:  # only the last columns have units, as a rule
+        units = [""] * (len(columns) - len(units)) + units
+    units += [""] * len(columns)
+    columns = [Column(c.name, c.heading, c.unit or units[n]) for n, c in enumerate(columns)]
+    return Header(delimiter, line, below + 1, columns, known)

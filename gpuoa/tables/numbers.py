@@ -1,0 +1,70 @@
+"""Numbers as people write them: decimal commas, grouped thousands, hemispheres, missing marks."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+
+MISSING_NUMBERS = (-999, -999.9, -999.99, -8888, -9999, -9999.9, -99999, -888888, -999999)
+
+_MISSING = re.compile(r"(?i)|nan|nat|#?n/?a|<na>|m|null|none|missing|[-/*.?—]+")
+_ANGLE = re.compile(
+    r"(?i)([NSEW]?) ?(-?\d+(?:\.\d*)?) ?(?:[°:d ] ?(?:(\d+(?:\.\d*)?) ?[':′ ]? ?"
+    r"(?:(\d+(?:\.\d*)?) ?(?:\"|′′|'')?)?)?)? ?([NSEW]?)"
+)
+
+
+def tidy(cell: str) -> str:
+    """Without padding, full-width forms, or the marks that keep text as text in a spreadsheet."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell.replace("º", "°"))
+        cell = cell.replace("−", "-").replace("–", "-").replace("\u200b", "")
+    cell = cell.strip()
+    return cell[2:-1] if cell.startswith('="') else cell.removeprefix("'")
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell))
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that most cells show to be the decimal one; `5,860` shows nothing."""
+    text = "\n".join(cells)
+    pattern = r"(?m)^[-+]?(?:(?:0|\d{{4,}}){0}\d+|[\d.,' ]*{0}(?:\d\d?|\d{{4,}}))°?[NSEW]?$"
+    commas, points = (len(re.findall(pattern.format(mark), text)) for mark in (",", r"\."))
+    return None if commas == points else "," if commas > points else "."
+
+
+def parse_numbers(cells: list[str], mark: str) -> tuple[np.ndarray, np.ndarray]:
+    """Values, NaN where missing, and which of the tidied cells are no number at all."""
+    values = np.array([_parse_number(cell, mark) for cell in cells], float)
+    bad = np.isinf(values)
+    return without_missing(values), bad
+
+
+def without_missing(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isin(values, MISSING_NUMBERS) | np.isinf(values), np.nan, values)
+
+
+def _parse_number(cell: str, mark: str) -> float:
+    """Infinity stands for a cell that cannot be read."""
+    if mark == "." and "_" not in cell:
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    if is_missing(cell):
+        return np.nan
+    group, decimal = ("[,' ’]", r"\.") if mark == "." else ("[.' ’]", ",")
+    if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+({decimal}\d*)?", cell):
+        cell = re.sub(group, "", cell)
+    cell = cell.replace(",", ".")
+    if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", cell):
+        return float(cell)
+    angle = _ANGLE.fullmatch(cell) if len(cell) < 40 else None
+    if not angle or not (angle[1] or angle[5] or re.search("[°:]", cell)):
+        return np.inf
+    size = abs(float(angle[2])) + float(angle[3] or 0) / 60 + float(angle[4] or 0) / 3600
+    negative = angle[2].startswith("-") or (angle[1] + angle[5]).upper() in ("S", "W")
+    return -size if negative else size
