@@ -1,0 +1,36 @@
+"""What the commands that turn one record of grids into another have in common."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gpuoa.cli.options import parse_region
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Member = Annotated[
+    int | None, typer.Option("--member", metavar="N", help="Which member of an ensemble.")
+]
+
+
+def open_record(
+    grids: list[Path], region: str | None, start: str | None, end: str | None, member: int | None
+) -> "xr.Dataset":
+    """The part of the grids that the options choose, unread."""
+    from gpuoa.gridded.reading import open_grids
+    from gpuoa.gridded.selection import between, crop
+
+    edges = parse_region(region)
+    return crop(between(open_grids(grids, member=member), start, end), edges)
+
+
+def tell_written(result: "xr.Dataset", output: Path) -> None:
+    """Say what a file now holds."""
+    from gpuoa.earth.grid import Grid
+    from gpuoa.gridded.selection import time_span
+
+    count = result.sizes["time"]
+    print(f"Wrote {output}: {result.attrs['title']}")
+    print(f"  {count:,} time{'s' * (count > 1)}, {time_span(result)}; {Grid.of(result)}")

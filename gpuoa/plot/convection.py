@@ -1,0 +1,126 @@
+"""The four-panel chart of the signs of organised convection."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from gpuoa.earth.grid import Grid
+from gpuoa.earth.sphere import RADIAN
+from gpuoa.plot import layers
+from gpuoa.plot.basemap import base_map
+from gpuoa.plot.canvas import Canvas
+from gpuoa.plot.labels import label_contours
+from gpuoa.plot.shading import shade
+from gpuoa.plot.views import view_of
+from gpuoa.times import format_time
+
+_PANEL = (7.5, 6.0)  # inches, at most
+_GAPS = (1.9, 1.3)  # inches, for a scale at the side, and a heading and key between rows
+_GREEN, _INK = "#0b6b2f", "#222222"
+_K_INDEX = (25, 30, 35, 40)  # °C; thunderstorms grow likelier with each
+_TOTAL_TOTALS = 48.0
+
+
+def convection_chart(signs: xr.Dataset) -> Figure:
+    """The chart of the first time in what `diagnose` gives."""
+    now, grid = signs.isel(time=0), Grid.of(signs)
+    figure, canvases = _four_maps(grid)
+    upper, lower = signs.attrs["upper_level"], signs.attrs["lower_level"]
+    panels = (
+        ("upper_divergence", f"{upper:g} hPa: divergence and jet streaks", _jet_streaks),
+        ("moisture_flux_convergence", f"{lower:g} hPa: moisture supply and jets", _jet),
+        ("temperature_advection", f"{lower:g} hPa: advection and deformation", _dilatation),
+        ("theta_e", "Instability", _instability),
+    )
+    for canvas, (name, title, draw) in zip(canvases, panels, strict=True):
+        values = now[name].values.astype(float)
+        if np.isfinite(canvas.linear(values)).any():
+            shade(canvas, values, now[name].attrs, name)
+        canvas.sheet.title(title)
+        canvas.sheet.key(draw(canvas, now))
+        if "simulated" in signs.attrs:
+            canvas.sheet.stamp("SIMULATED DATA")
+    when = format_time(signs["time"].values[0]).replace("T", " ")
+    top = 1 + 0.7 / figure.get_figheight()
+    figure.suptitle(f"{signs.attrs['title']}, {when} UTC", y=top, size=16, weight="bold")
+    return figure
+
+
+def _four_maps(grid: Grid) -> tuple[Figure, list[Canvas]]:
+    view = view_of(grid)
+    across, up = np.ptp(view.outline, axis=0) * (1, view.stretch)
+    panel = np.array([across, up]) * min(_PANEL[0] / across, _PANEL[1] / up)
+    panel_and_gap = panel + _GAPS
+    size = panel + panel_and_gap
+    figure = Figure(figsize=tuple(size))
+    corners = [panel_and_gap * place for place in ((0, 1), (1, 1), (0, 0), (1, 0))]
+    axes = [figure.add_axes((*corner / size, *panel / size)) for corner in corners]
+    return figure, [Canvas(base_map(grid, axes=one), grid) for one in axes]
+
+
+def _jet_streaks(canvas: Canvas, now: xr.Dataset) -> list[Artist]:
+    entrance = now["jet_entrance"].values > 0
+    return [
+        *_jet(canvas, now, "upper"),
+        _hatch(canvas, entrance.astype(float), 0.5, "Its entrance", _GREEN),
+    ]
+
+
+def _jet(canvas: Canvas, now: xr.Dataset, which: str = "lower") -> list[Artist]:
+    """The barbs and the outline of the jets, of the `upper` or the `lower` level."""
+    u, v, speed = (now[f"{which}_{name}"].values.astype(float) for name in ("u", "v", "wind_speed"))
+    least = now.attrs[f"{which}_jet_speed"]
+    canvas.sheet.axes.contour(
+        *canvas.points, canvas.smooth(speed), [least], colors=_GREEN, linewidths=1.6, zorder=3
+    )
+    outline = Line2D([], [], color=_GREEN, lw=1.6, label=f"Jet, {least:g} m/s")
+    return [*layers.barbs(canvas, u, v, now.attrs[f"{which}_level"]), outline]
+
+
+def _dilatation(canvas: Canvas, now: xr.Dataset) -> list[Artist]:
+    """Strokes along the axis of dilatation, longer where the deformation is stronger."""
+    sheet, (x, y) = canvas.sheet, canvas.lattice(0.24, inset=0.5)
+    # An axis has no sense, so it is interpolated at twice its angle.
+    doubled = now["deformation"].values * np.exp(2j * RADIAN * (90 - now["dilatation_axis"].values))
+    doubled = canvas.at(doubled.real, x, y) + 1j * canvas.at(doubled.imag, x, y)
+    keep = sheet.shows(x, y) & (np.abs(doubled) > 0)
+    x, y, doubled = x[keep], y[keep], doubled[keep]
+    longest = float(np.quantile(np.abs(doubled), 0.97)) if x.size else 0.0
+    angle = np.angle(doubled) / 2 + sheet.view.turning(*sheet.view.places(x, y))
+    stroke = np.minimum(np.abs(doubled) / longest, 1) * np.exp(1j * angle) * 0.13 * sheet.inch
+    ends = np.array([[-1], [1]])
+    sheet.axes.plot(
+        x + ends * stroke.real, y + ends * stroke.imag / sheet.view.stretch, color=_INK, lw=0.9
+    )
+    label = f"Axis of dilatation; longest from a deformation of {longest * 1e5:.2g} × 10⁻⁵ s⁻¹"
+    return [Line2D([], [], color=_INK, lw=0.9, label=label)]
+
+
+def _instability(canvas: Canvas, now: xr.Dataset) -> list[Artist]:
+    k_index = canvas.smooth(now["k_index"].values.astype(float))
+    lines = canvas.sheet.axes.contour(
+        *canvas.points, k_index, _K_INDEX, colors=_INK, linewidths=0.8, zorder=3
+    )
+    label_contours(canvas, lines, _INK)
+    label = f"Total totals over {_TOTAL_TOTALS:g}"
+    return [
+        Line2D([], [], color=_INK, lw=0.8, label=f"K index from {_K_INDEX[0]}"),
+        _hatch(canvas, now["total_totals"].values.astype(float), _TOTAL_TOTALS, label, "#1d4fa3"),
+    ]
+
+
+def _hatch(canvas: Canvas, values: np.ndarray, least: float, label: str, colour: str) -> Artist:
+    """Hatch where a field is above a value; return the entry for the key."""
+    hatched = canvas.sheet.axes.contourf(
+        *canvas.points,
+        canvas.linear(values),
+        [least, 1e9],
+        colors="none",
+        hatches=["////"],
+        zorder=2,
+    )
+    hatched.set(edgecolor=colour, linewidth=0)
+    return Patch(facecolor="none", edgecolor=colour, hatch="////", lw=0, label=label)
