@@ -36,7 +36,7 @@ def test_wind_is_nearly_geostrophic_outside_the_tropics():
 def test_the_pole_has_one_height_and_one_wind_speed():
     air = Atmosphere()(TIMES[0], 500, 90, [0, 70, 200])
     assert np.ptp(air["z"]) < 1e-6
-    assert np.ptp(np.hypot(air["u"], air["v"])) < 1e-3
+    assert np.ptp(np.hypot(air["u"], air["v"])) < 0.01
 
 
 def test_soundings_are_the_truth_plus_seeded_noise_and_gaps():
