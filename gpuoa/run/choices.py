@@ -70,7 +70,7 @@ def _step(lat: np.ndarray, lon: np.ndarray, region: Region) -> float:
     width, height = (east - west) % 360 or 360 * (east != west), north - south
     wanted = min(spacing / _POINTS_PER_SPACING, max(width, height, _LEAST_SPAN) / 16)
     finest = _GLOBAL_STEP if width == 360 else math.sqrt(max(width * height, 0) / _MOST_POINTS)
-    steps = _ROUND_STEPS[_ROUND_STEPS >= min(finest, _GLOBAL_STEP)]
+    steps = _ROUND_STEPS[min(finest, _GLOBAL_STEP) <= _ROUND_STEPS]
     return float(steps[np.abs(np.log(steps / wanted)).argmin()])
 
 

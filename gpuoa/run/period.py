@@ -1,9 +1,6 @@
 """One period of soundings: checked, fitted and planned once, then analysed in chunks of times."""
 
-import time
-from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,22 +8,15 @@ import xarray as xr
 
 from gpuoa.analysis.observations import Observations
 from gpuoa.errors import InputError
+from gpuoa.qc.checking import check_period, is_checked
+from gpuoa.qc.summary import station_status
+from gpuoa.run.engine import Stopwatch
 from gpuoa.run.job import Job
 from gpuoa.run.memory import chunk_bytes
 from gpuoa.run.stations import reporting
 from gpuoa_backends import Backend, is_out_of_memory, to_host
 
 Fields = dict[str, np.ndarray]
-
-
-class Stopwatch(Counter[str]):
-    """Seconds spent in each stage."""
-
-    @contextmanager
-    def timing(self, stage: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self.update({stage: time.perf_counter() - start})  # type: ignore[dict-item]
 
 
 class PeriodAnalysis:
@@ -46,9 +36,11 @@ class PeriodAnalysis:
         self.empty = np.ones(times, bool)
         self.settings: dict[str, Any] = {}
         self.chunk = times
-        active = reporting(soundings).any(axis=0)
+        active = np.asarray(reporting(soundings).any(axis=0))
         if active.any() or soundings.sizes.get("report"):
-            self._plan(soundings if active.all() else soundings.isel(station=active), backend, active)
+            self._plan(
+                soundings if active.all() else soundings.isel(station=active), backend, active
+            )
         if not self.empty.all():
             self.chunk = max(1, chunk_bytes(backend, memory) // self._analyser.bytes_per_time)
 
@@ -61,13 +53,14 @@ class PeriodAnalysis:
                 reported = Observations.of(soundings, reported=True)
                 network = job.method.prepare(reported, backend, job.precision)
         with self.clock.timing("checks"):
-            if job.checks is not None:
-                from gpuoa.qc.checking import check_period, is_checked
-
-                if not is_checked(soundings):
-                    soundings = check_period(soundings, network, backend=backend, **job.checks)
+            checks = job.checks
+            if checks is not None and (any(checks.values()) or not is_checked(soundings)):
+                soundings = check_period(
+                    soundings, network, backend=backend, precision=job.precision, **checks
+                )
+            self.status[:, :, active] = station_status(soundings)
+        with self.clock.timing("planning"):
             observations = Observations.of(soundings)
-            self.status[:, :, active] = np.isfinite(list(observations.values.values())).any(axis=0)
         self.empty = ~_has_data(observations)
         if self.empty.all():
             return

@@ -9,15 +9,14 @@ from gpuoa.earth.grid import Grid
 from gpuoa.errors import InputError, warn
 from gpuoa.run.choices import distance_from
 from gpuoa.run.job import Job
+from gpuoa.soundings.summary import counted, printable, some_of
 from gpuoa.variables import VARIABLES
 
 REACH_KM = 3000.0  # beyond this, no station changes the analysis by much
 
-_MOST_NAMED = 5
-
 
 def places(soundings: xr.Dataset, kinds: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Latitudes and longitudes that a default grid should hold: the stations', else the reports'."""
+    """The places that a default grid should hold: of stations, or else reports."""
     lat, lon = soundings["lat"].values, soundings["lon"].values
     if "land" in kinds and np.isfinite(lat + lon).any():
         return lat, lon
@@ -51,9 +50,7 @@ def usable(soundings: xr.Dataset, job: Job) -> xr.Dataset:
 
 def reporting(soundings: xr.Dataset) -> np.ndarray:
     """Whether each station sent anything at each time, (time, station), kept or not."""
-    names = [
-        name for one in VARIABLES for name in (one, f"{one}_reported") if name in soundings
-    ]
+    names = [name for one in VARIABLES for name in (one, f"{one}_reported") if name in soundings]
     arrays = (soundings[name].transpose("time", "station", "level").values for name in names)
     return np.logical_or.reduce([np.isfinite(array).any(axis=-1) for array in arrays])
 
@@ -78,15 +75,11 @@ def explain_left_out(soundings: xr.Dataset, job: Job) -> str:
     if unplaced.any():
         warn(f"left out for want of a position: {listing(ids[unplaced], 'station')}")
     far = ~unplaced & ~np.isin(ids, kept["station"].values)
-    return f"over {REACH_KM:,.0f} km from the grid: {listing(ids[far], 'station')}" * bool(far.any())
-
-
-def counted(count: int, noun: str) -> str:
-    """As `1 time` or `7,300 times`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    if not far.any():
+        return ""
+    return f"over {REACH_KM:,.0f} km from the grid: {listing(ids[far], 'station')}"
 
 
 def listing(names: Sequence[str] | np.ndarray, noun: str) -> str:
     """As `7 stations (A, B, C, D, E, ...)`."""
-    shown = [*map(str, names[:_MOST_NAMED]), *["..."] * (len(names) > _MOST_NAMED)]
-    return f"{counted(len(names), noun)} ({', '.join(shown)})"
+    return f"{counted(len(names), noun)} ({printable(some_of(names))})"

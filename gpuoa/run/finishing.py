@@ -1,0 +1,91 @@
+"""Putting a store together from its finished pieces and the periods kept from the old one."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpuoa.run import labels
+from gpuoa.run.draft import Work
+from gpuoa.run.existing import Existing
+from gpuoa.run.job import Job
+from gpuoa.run.outputs import STORED, Arrays, chunk_times, completing, is_zarr, link_chunks
+from gpuoa.run.record import Record
+from gpuoa.run.schedule import Period, Piece
+
+_CHECKSUM = {"long_name": "CRC-32 of the soundings that were read for each time"}
+
+
+def finish(
+    work: Work,
+    job: Job,
+    record: Record,
+    periods: Sequence[Period],
+    old: Existing | None,
+    attributes: dict[str, Any],
+    progress: Callable[[int, int], None],
+) -> Counter[str]:
+    """Complete the output in the work folder. Returns how many reports have each status."""
+
+    def notes(period: Period) -> dict[str, Any]:
+        return old.notes(period) if old and period.load is None else work.load(period.key)
+
+    entries, tables, empty = [], [], []
+    for period in periods:
+        noted = notes(period)
+        entries.append(labels.period_entry(period.times, json.loads(str(noted["fitted"]))))
+        tables.append(_stations(noted))
+        empty.extend(period.times[noted.get("empty", [])])
+    labels.warn_of_empty(np.array(empty))
+    stations = tables[0].append(tables[1:]).unique().sort_values()
+    analysis = _without_values(job, record, stations, attributes)
+    analysis.attrs["gpuoa_periods"] = json.dumps(entries)
+    counts = np.zeros(len(labels.STATUSES), int)
+    with completing(work.output, analysis, (*job.fields, "station_status")) as arrays:
+        for period, table in zip(periods, tables, strict=True):
+            status = np.zeros((period.times.size, analysis.sizes["level"], len(stations)), np.int8)
+            status[:, :, stations.get_indexer(table)] = notes(period)["station_status"]
+            arrays["station_status"][period.start : period.start + period.times.size] = status
+            counts += [np.count_nonzero(status == code) for code in range(counts.size)]
+            for piece in period.pieces(chunk_times(job.grid)):
+                if old and period.load is None:
+                    _carry(old, period.start - period.old_start, piece, job, work, arrays)
+                else:
+                    for name, values in work.load(piece.name).items():
+                        arrays[name][piece.cases()] = values
+                progress(piece.stop, record.times.size)
+    return Counter(dict(zip(labels.STATUSES, counts.tolist(), strict=True)))
+
+
+def _stations(notes: dict[str, Any]) -> pd.MultiIndex:
+    """Separate inputs may give one id at two places, which makes two stations."""
+    ids = np.array(notes["station_id"].tolist(), str)
+    return pd.MultiIndex.from_arrays([ids, notes["station_lat"], notes["station_lon"]])
+
+
+def _without_values(
+    job: Job, record: Record, stations: pd.MultiIndex, attributes: dict[str, Any]
+) -> xr.Dataset:
+    """The whole analysis, with placeholders that take no memory for its large arrays."""
+    ids, lat, lon = (stations.get_level_values(number).to_numpy() for number in range(3))
+    coords = {"time": record.times, "level": record.settings["levels"], "station": ids}
+    outline = xr.Dataset({"lat": ("station", lat), "lon": ("station", lon)}, coords, attributes)
+    shape = (record.times.size, outline.sizes["level"])
+    field = np.broadcast_to(np.zeros((), STORED), (*shape, *job.grid.shape))
+    status = np.broadcast_to(np.int8(0), (*shape, ids.size))
+    analysis = labels.labelled(job, outline, dict.fromkeys(job.fields, field), status)
+    analysis["input_checksum"] = ("time", record.checksums, _CHECKSUM)
+    return analysis.assign_attrs(attributes)
+
+
+def _carry(old: Existing, shift: int, piece: Piece, job: Job, work: Work, arrays: Arrays) -> None:
+    """Bring over a piece that lay `shift` times earlier in the old store."""
+    whole = is_zarr(work.output) and not shift and piece.size == chunk_times(job.grid)
+    if whole and link_chunks(old.path, work.output, job.fields, piece, old.dataset.sizes["level"]):
+        return
+    for name in job.fields:
+        arrays[name][piece.cases()] = old.dataset[name][piece.cases(shift)].values

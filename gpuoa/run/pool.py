@@ -1,0 +1,175 @@
+"""Where tasks run: in this process, on a local Dask cluster, or on one that exists."""
+
+import logging
+import os
+import signal
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+from gpuoa.errors import DataWarning, InputError, require, warn
+from gpuoa.version import __version__
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_MOST_THREADS = 4  # each holds a station's file
+_CONNECT_SECONDS = 10
+
+
+class Pool:
+    """This process alone."""
+
+    size = 1  # tasks that run at once
+    remote = False
+    description = "one process"
+
+    def map(
+        self, work: Callable[[Item], Result], items: Sequence[Item], *, threads: bool = False
+    ) -> Iterator[Result]:
+        """The results, in order. `threads` says that the work is safe to run side by side."""
+        if not threads:
+            yield from map(work, items)
+            return
+        executor = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+        try:
+            yield from executor.map(work, items)
+        finally:
+            executor.shutdown(cancel_futures=True)
+
+
+class DaskPool(Pool):
+    """The workers of a Dask client. A task whose worker dies is run again on another."""
+
+    remote = True
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        threads = client.nthreads()
+        self.size = sum(threads.values())
+        self.description = f"Dask, {len(threads)} workers, {self.size} threads in all"
+
+    def map(
+        self, work: Callable[[Item], Result], items: Sequence[Item], *, threads: bool = False
+    ) -> Iterator[Result]:
+        from distributed import KilledWorker, as_completed
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            futures = [
+                # Bound beforehand, so that Dask does not look for tasks within the arguments.
+                self._client.submit(_Task(partial(work, item)), pure=False, priority=-number)
+                for number, item in enumerate(items)
+            ]
+        results, position = {}, {future.key: number for number, future in enumerate(futures)}
+        following = 0
+        try:
+            for future in as_completed(futures):
+                results[position[future.key]], messages = future.result()
+                future.release()
+                for message in messages:
+                    warn(message)
+                while following in results:
+                    yield results.pop(following)
+                    following += 1
+        except KilledWorker:
+            raise InputError(
+                "workers died again and again on one task, most likely out of memory: "
+                "use fewer workers or a smaller --memory"
+            ) from None
+        except (CancelledError, ConnectionError):
+            raise InputError("the connection to the Dask scheduler was lost") from None
+
+
+class _Task:
+    """Work that hands back its warnings with its result."""
+
+    __name__ = "gpuoa"
+
+    def __init__(self, work: Callable[[], Any]) -> None:
+        self.work = work
+
+    def __call__(self) -> tuple[Any, list[str]]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            result = self.work()
+        return result, [str(one.message) for one in caught if one.category is DataWarning]
+
+
+@contextmanager
+def open_pool(workers: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
+    """A local cluster of so many one-thread workers on loopback, a scheduler's, or neither."""
+    if workers is None and scheduler is None:
+        yield Pool()
+        return
+    if workers is not None and scheduler is not None:
+        raise InputError("give --workers or --scheduler, not both")
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers must be at least 1, not {workers}")
+    distributed = require("distributed", "dask", "running on several workers")
+    with ExitStack() as stack:
+        if workers is None:
+            client = stack.enter_context(_connect(distributed, str(scheduler)))
+        else:
+            cluster = stack.enter_context(_local_cluster(distributed, workers))
+            client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+        yield DaskPool(client)
+
+
+@contextmanager
+def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
+    import dask
+
+    settings = {
+        "distributed.worker.profile.enabled": False,
+        "distributed.scheduler.http.routes": [],
+        "distributed.worker.http.routes": [],
+    }
+    with dask.config.set(settings):
+        cluster = distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+            preload=["gpuoa.run.pool"],
+        )
+        with cluster:
+            yield cluster
+
+
+def dask_setup(worker: Any) -> None:
+    """Dask calls this in each local worker: keep to one core, and leave Ctrl-C to the parent."""
+    os.environ["ZARR_THREADING__MAX_WORKERS"] = "1"
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _connect(distributed: Any, address: str) -> Any:
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        cause = str(error).splitlines()[0] if isinstance(error, ValueError) else "no answer"
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {cause}") from None
+    if not client.nthreads():
+        warn(f"the scheduler at {address} has no workers yet: waiting for one")
+        client.wait_for_workers(1)
+    for worker, found in client.run(_version_finder()).items():
+        if found != __version__:
+            client.close()
+            raise InputError(f"the worker {worker} needs gpuoa {__version__}, and has {found}")
+    return client
+
+
+def _version_finder() -> Callable[[], str]:
+    def version() -> str:  # nested, so that it travels by value to workers that lack gpuoa
+        try:
+            from gpuoa import __version__ as found
+        except ImportError:
+            return "none"
+        return found
+
+    return version
