@@ -1,0 +1,1 @@
+"""The parts of box optimal interpolation, whose settings are `gpuoa.analysis.box_oi.BoxOI`."""

@@ -1,0 +1,171 @@
+"""Box OI of a prepared network onto a target, for any run of its times."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpuoa.analysis.box.errors import ErrorField
+from gpuoa.analysis.box.parts import Solution, stacked
+from gpuoa.analysis.box.projection import background, columns, increments, on_levels
+from gpuoa.analysis.box.report_rows import report_rows, stand_ins
+from gpuoa.analysis.box.reports import ReportSolution
+from gpuoa.analysis.box.tiling import Tiles
+from gpuoa.analysis.observations import Observations
+from gpuoa.analysis.tiles import cuts
+from gpuoa.earth.grid import Target
+from gpuoa.variables import VARIABLES
+from gpuoa_backends import Array, like
+from gpuoa_backends.tiled import for_each, likes_small_pieces
+
+if TYPE_CHECKING:
+    from gpuoa.analysis.box.network import BoxNetwork
+
+_TILE_POINTS = 352
+_RUN_VALUES, _DEVICE_RUN_VALUES = 2**22, 2**27  # of P in the tiles that are taken at once
+_KEPT_BYTES = 2**29  # of P; beyond it, P is made again for each run of times
+
+
+class BoxAnalyser:
+    def __init__(
+        self, network: "BoxNetwork", observations: Observations, target: Target, errors: bool
+    ) -> None:
+        self.network, self.observations, self.xp = network, observations, network.xp
+        self.tiles = tiles = Tiles(network.boxes, target.lat, target.lon, _TILE_POINTS)
+        levels, reference = observations.levels.size, network.reference
+        item = self.xp.finfo(reference.dtype).bits // 8
+        per_point = 11 * levels * network.boxes.members.shape[1]
+        most = _RUN_VALUES if likes_small_pieces(reference) else _DEVICE_RUN_VALUES
+        self.runs = cuts(tiles.box.size, most // (per_point * tiles.width))
+        self.keeps = per_point * tiles.lat.size * item <= _KEPT_BYTES
+        self.kept: dict[int, list[list[Array]]] = {}
+        # What each follower takes from the leading part's height modes: (level, mode).
+        lead = network.parts[0].system.covariance.modes
+        self.onto = [
+            np.zeros((0, len(lead))) if part.slopes is None else part.slopes @ lead
+            for part in network.parts
+        ]
+        self.errors = [
+            ErrorField(
+                part,
+                network.boxes,
+                target,
+                np.vstack(self.onto)
+                if part is network.parts[0]
+                else np.zeros((0, len(part.system.covariance.modes))),
+                network.method.exact_errors,
+            )
+            for part in network.parts
+            if errors
+        ]
+        points = math.prod(target.shape)
+        spare = (
+            0 if tiles.alone else 5 * tiles.lat.size + 2 * points
+        ) + 40 * network.boxes.members.size
+        self.bytes_per_time = item * levels * ((20 if errors else 6) * points + spare)
+
+    def __call__(self, cases: slice) -> dict[str, Array]:
+        observations = self.observations.at(cases)
+        solutions = self.network.solve(observations)
+        reports = self._join_reports(observations, solutions)
+        fields = self._fields(solutions, reports)
+        if self.errors:
+            fields |= self.network.calibration.applied(
+                self._errors(solutions, reports), observations.times
+            )
+        for name, absent in _absent(observations).items():
+            for key in {name, f"{name}_error"} & set(fields) if absent.any() else ():
+                blank = np.where(absent, np.nan, 0).reshape(
+                    *absent.shape, *[1] * len(self.tiles.shape)
+                )
+                fields[key] += like(blank, fields[key])
+        return fields
+
+    def _join_reports(
+        self, observations: Observations, solutions: list[Solution]
+    ) -> list[ReportSolution | None]:
+        network = self.network
+        found: list[ReportSolution | None] = [None] * len(solutions)
+        if observations.reports is None:
+            return found
+        for number, (part, solution) in enumerate(zip(network.parts, solutions, strict=True)):
+            rows = report_rows(observations.reports, part.names, observations.levels[part.levels])
+            if rows.case.size:
+                lead = (network.parts[0], solutions[0], found[0])
+                found[number] = ReportSolution(
+                    part, solution, rows, network.boxes, network.trend, lead
+                )
+        return found
+
+    def _fields(
+        self, solutions: list[Solution], reports: list[ReportSolution | None]
+    ) -> dict[str, Array]:
+        xp, tiles, network = self.xp, self.tiles, self.network
+        shape = (solutions[0].trend.shape[0], self.observations.levels.size, *tiles.lat.shape)
+        like_this = {"dtype": network.reference.dtype, "device": network.reference.device}
+        out = {name: xp.empty(shape, **like_this) for name in VARIABLES}
+
+        def work(number: int) -> None:
+            run = self.runs[number]
+            covariances = self.kept.get(number) or [
+                columns(part, tiles, run) for part in network.parts
+            ]
+            if self.keeps:
+                self.kept[number] = covariances
+            for k, (part, solution) in enumerate(zip(network.parts, solutions, strict=True)):
+                modal = increments(solution, covariances[k], tiles.box[run])
+                if (joined := reports[k]) and (own := joined.increments(tiles, run)) is not None:
+                    modal = [one + own[..., component, :] for component, one in enumerate(modal)]
+                if k == 0:
+                    heights = modal[0]
+                totals = background(part, solution, network.trend, tiles.lat[run])
+                for name, increment, total in zip(part.names, modal, totals, strict=True):
+                    total += on_levels(part.system.covariance.modes, increment)
+                    if part.slopes is not None:
+                        total += on_levels(self.onto[k], heights)
+                    out[name][:, part.levels, run, :] = total
+
+        for_each(work, range(len(self.runs)), network.reference)
+        return {name: tiles.blend(out.pop(name)) for name in VARIABLES}
+
+    def _errors(
+        self, solutions: list[Solution], reports: list[ReportSolution | None]
+    ) -> dict[str, Array]:
+        xp, parts = self.xp, self.network.parts
+        runs: dict[str, dict[int, Array]] = {name: {} for name in VARIABLES}
+        for k, part in enumerate(parts):
+            variances = self.errors[k](solutions[k], reports[k])
+            levels = len(part.system.covariance.modes)
+            if k == 0:
+                from_heights, row = variances[0], levels
+            for name, variance in zip(part.names, variances, strict=True):
+                variance = variance[:, :levels, ...]
+                if part.slopes is not None:
+                    variance, row = (
+                        variance + from_heights[:, row : row + levels, ...],
+                        row + levels,
+                    )
+                runs[name][part.levels.start] = xp.sqrt(xp.abs(variance))
+        return {
+            f"{name}_error": xp.concat([run[start] for start in sorted(run)], axis=1)
+            if len(run) > 1
+            else run[0]
+            for name, run in runs.items()
+        }
+
+
+def _absent(observations: Observations) -> dict[str, np.ndarray]:
+    """The (time, level) at which nothing reports a variable. Heights alone give a wind."""
+    values = np.concatenate(
+        [
+            stacked(observations, VARIABLES, slice(None)),
+            stand_ins(observations, VARIABLES, slice(None))[1],
+        ],
+        axis=-1,
+    )
+    absent = dict(zip(VARIABLES, np.moveaxis(np.isnan(values).all(axis=-1), 2, 0), strict=True))
+    if observations.departures:  # the background stands, unless the whole time is empty
+        return dict.fromkeys(
+            VARIABLES, np.all(list(absent.values()), axis=(0, 2))[:, None] | absent["z"] & False
+        )
+    return absent | dict.fromkeys("uv", absent["z"] & absent["u"] & absent["v"])

@@ -1,0 +1,75 @@
+"""Error estimates scaled, by level and month, to the errors found at withheld stations.
+
+The weights of an analysis depend on ratios of variances, which change little with the season; the
+size of its errors changes a lot. So one fit serves a period, and only the scale follows the month.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuoa.analysis.observations import Observations
+from gpuoa_backends import Array, like
+
+_EACH_MONTH = 3  # times
+_WITHIN_ONE = 0.6827  # of a normal distribution
+_TRUST = 60  # values for which a scale moves halfway from 1 to what they show
+
+
+def typical_cases(observations: Observations, most: int) -> np.ndarray:
+    """Some times, evenly spread over those that have at least half the usual most reports."""
+    counts = sum(np.isfinite(field).sum(axis=(1, 2)) for field in observations.values.values())
+    full = np.flatnonzero(counts >= np.quantile(counts, 0.9, method="higher") / 2)
+    most = min(most, full.size)
+    return full[((np.arange(most) + 0.5) * full.size / most).astype(int)]
+
+
+def calibration_cases(observations: Observations) -> np.ndarray:
+    months = _months(observations.times)
+    groups = [np.flatnonzero(months == month) for month in np.unique(months)]
+    each = max(_EACH_MONTH, 8 // len(groups))
+    return np.sort(
+        np.concatenate([group[typical_cases(observations.at(group), each)] for group in groups])
+    )
+
+
+@dataclass(frozen=True)
+class Calibration:
+    factors: dict[str, np.ndarray]  # by variable: (month, level)
+
+    @classmethod
+    def of(
+        cls, sample: Observations, predicted: dict[str, np.ndarray], names: set[str]
+    ) -> "Calibration":
+        months, factors = _months(sample.times), {}
+        for name in names:
+            pooled = ("u", "v") if name in ("u", "v") else (name,)
+            misses = [
+                (sample.values[one] - predicted[one]) / predicted[f"{one}_error"] for one in pooled
+            ]
+            sizes = np.abs(np.concatenate(misses, axis=-1))
+            by_level = np.array([_scale(sizes[:, level]) for level in range(sample.levels.size)])
+            by_month = [_scale(sizes[months == month] / by_level[:, None]) for month in range(12)]
+            factors[name] = np.outer(by_month, by_level)
+        return cls(factors)
+
+    def applied(self, fields: dict[str, Array], times: np.ndarray) -> dict[str, Array]:
+        """Scale, in place, the `z_error` … among fields (time, level, ...)."""
+        for name, factor in self.factors.items():
+            if (error := fields.get(f"{name}_error")) is not None:
+                error *= like(
+                    factor[_months(times)].reshape(*error.shape[:2], *[1] * (error.ndim - 2)), error
+                )
+        return fields
+
+
+def _months(times: np.ndarray) -> np.ndarray:
+    return times.astype("datetime64[M]").astype(int) % 12
+
+
+def _scale(sizes: np.ndarray) -> float:
+    sizes = sizes[np.isfinite(sizes)]
+    if not sizes.size:
+        return 1.0
+    found = np.clip(np.quantile(sizes, _WITHIN_ONE), 0.25, 4)
+    return float(found ** (sizes.size / (sizes.size + _TRUST)))

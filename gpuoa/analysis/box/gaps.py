@@ -1,0 +1,158 @@
+"""Each case's gaps, corrected exactly from the inverse of the whole network (Sheng and Ji).
+
+With K = M⁻¹ and E the places that a case lacks, the inverse of the reduced system is
+
+    K̃ = K − K[:, E] K[E, E]⁻¹ K[E, :]
+
+It is applied twice. Rows that are missing on every level are missing in every vertical mode, so
+they are removed mode by mode; where they are the majority, the rest of M is inverted instead.
+The single values that remain join the modes, and take one more solve, with the matrix Q.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpuoa.analysis.box.batches import mix, padded, take, take_rows
+from gpuoa_backends import Array, like, namespace, solve
+from gpuoa_backends.linalg import column_dot, inverse_positive
+
+
+class Stack:
+    """Matrices (mode, box, n, n), from which padded blocks are gathered."""
+
+    def __init__(self, matrices: Array) -> None:
+        xp = namespace(matrices)
+        modes, self.size = matrices.shape[0], matrices.shape[-1]
+        padding = like(np.tile([0.0, 1.0], (modes, 1)), matrices)
+        self.flat = xp.concat([xp.reshape(matrices, (modes, -1)), padding], axis=1)
+        self.whole = xp.reshape(self.flat[:, :-2], matrices.shape)
+
+    def block(self, box: np.ndarray, rows: "Rows", columns: "Rows") -> Array:
+        """(mode, problem, row, column), padded with the identity if square and else with zeros."""
+        zero = self.flat.shape[1] - 2
+        start = np.where(rows.valid, (box[:, None] * self.size + rows.index) * self.size, zero)
+        step = np.where(columns.valid, columns.index, zero)
+        index = np.minimum(start[:, :, None] + step[:, None, :], zero)
+        if rows is columns:
+            np.einsum("pii->pi", index)[...] += ~rows.valid
+        return take(self.flat, index, axis=1)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Padded indices (problem, most), and which are not padding."""
+
+    index: np.ndarray
+    valid: np.ndarray
+
+
+@dataclass(frozen=True)
+class Inverted:
+    """A network's matrices and inverses; `rotation` (mode, level) turns levels into their modes."""
+
+    matrices: Stack
+    inverses: Stack
+    rotation: np.ndarray
+
+
+def gap_sizes(missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For masks (problem, level, n): the order of both solves together, and if most is missing."""
+    whole = missing.all(axis=1).sum(axis=1)
+    singles = missing.sum(axis=(1, 2)) - whole * missing.shape[1]
+    return np.minimum(whole, missing.shape[2] - whole) + singles, 2 * whole > missing.shape[2]
+
+
+class Gaps:
+    """K̃ for a batch of problems, each a `box` and a mask `missing` (level, n).
+
+    `direct` inverts what is present rather than correcting for what is absent.
+    """
+
+    def __init__(
+        self, network: Inverted, box: np.ndarray, missing: np.ndarray, direct: bool
+    ) -> None:
+        self.network, self.box, self.direct = network, box, direct
+        self.reference = reference = network.inverses.flat
+        self.xp = xp = namespace(reference)
+        count, _, size = missing.shape
+        whole = missing.all(axis=1)
+        self.rows = rows = Rows(*padded(whole ^ direct))
+        self.places = Rows(*padded((missing & ~whole[:, None]).reshape(count, -1)))
+        self.singles = singles = Rows(self.places.index % size, self.places.valid)
+        # (mode, problem, single): how much of each mode a single value holds
+        self.share = like(network.rotation[:, self.places.index // size] * singles.valid, reference)
+
+        # `first` is the inverse of the first solve, signed so that K̃ = [K] + linkᵀ first link.
+        first = inverse_positive(
+            (network.matrices if direct else network.inverses).block(box, rows, rows)
+        )
+        self.first = first * like(rows.valid[:, None, :] * (1.0 if direct else -1.0), reference)
+        if direct:
+            same = (rows.index[:, :, None] == singles.index[:, None, :]) * 1.0
+            self.link = like(same, reference) * self.share[:, :, None, :]
+        else:
+            self.link = network.inverses.block(box, rows, singles) * self.share[:, :, None, :]
+        self.first_link = self.first @ self.link
+        self.second = xp.sum(self.link.mT @ self.first_link, axis=0)
+        self.second += like(np.eye(singles.index.shape[1]) * ~singles.valid[:, None, :], reference)
+        if not direct:
+            own = network.inverses.block(box, singles, singles) * self.share[:, :, None, :]
+            spread = xp.permute_dims(self.share[..., None], (1, 2, 0, 3))
+            self.second += column_dot(xp.permute_dims(own, (1, 2, 0, 3)), spread)
+
+    @cached_property
+    def second_inverse(self) -> Array:
+        return inverse_positive(self.second)
+
+    def correct(self, values: Array, products: Array) -> Array:
+        """For x and K x, each (mode, problem, n, k): K̃ x if `direct`, else δ with K̃ x = K (x + δ)."""
+        xp, size = self.xp, values.shape[2]
+        own = np.arange(self.box.size)
+        at_rows = take_rows(values if self.direct else products, own, self.rows.index)
+        on_rows = self.first @ at_rows
+        if not self.singles.index.size:
+            return _scatter(on_rows, self.rows, size)
+        misfit = self.first_link.mT @ at_rows
+        if not self.direct:
+            misfit += take_rows(products, own, self.singles.index) * self.share[..., None]
+        fill = -solve(self.second, xp.sum(misfit, axis=0))
+        result = _scatter(on_rows + self.first_link @ fill, self.rows, size)
+        if self.direct:
+            return result
+        levels = self.network.rotation.shape[1]
+        on_levels = _scatter(fill[None, ...], self.places, levels * size)
+        on_levels = xp.reshape(on_levels, (own.size, levels, size, -1))
+        return result + mix(self.network.rotation, xp.permute_dims(on_levels, (1, 0, 2, 3)))
+
+    def project(self, columns: Array, products: Array, which: np.ndarray) -> tuple[Array, ...]:
+        """The factors of Xᵀ K̃ X, from X and K X, each (mode, matrix, n, k); `which` picks matrices.
+
+        The first two, (mode, problem, row, k), give each mode's part as aᵀ b, to be added to
+        Xᵀ K X unless `direct`. The last two, (problem, single, level * k), give in the same way
+        what the single gaps take from it, on the levels.
+        """
+        xp = self.xp
+        at_rows = take_rows(columns if self.direct else products, which, self.rows.index)
+        at_singles = self.first_link.mT @ at_rows
+        if not self.direct:
+            own = take_rows(products, which, self.singles.index)
+            own *= self.share[..., None]
+            at_singles += own
+        back = like(self.network.rotation.T, at_rows)
+        on_levels = back @ xp.permute_dims(at_singles, (1, 2, 0, 3))
+        on_levels = xp.reshape(on_levels, (*on_levels.shape[:2], back.shape[0] * at_rows.shape[-1]))
+        return at_rows, self.first @ at_rows, on_levels, self.second_inverse @ on_levels
+
+
+def _scatter(values: Array, rows: Rows, size: int) -> Array:
+    """(any, problem, row, k) to (any, problem, size, k), with zeros elsewhere."""
+    xp = namespace(values)
+    count, most = rows.index.shape
+    slot = np.full((count, size), most)
+    problem, position = np.nonzero(rows.valid)
+    slot[problem, rows.index[rows.valid]] = position
+    shape = (*values.shape[:2], 1, values.shape[3])
+    zero = xp.zeros(shape, dtype=values.dtype, device=values.device)
+    return take_rows(xp.concat([values, zero], axis=2), np.arange(count), slot)

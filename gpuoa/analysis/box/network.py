@@ -1,0 +1,179 @@
+"""A network prepared for box OI: its boxes, fitted covariances and inverses."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpuoa.analysis.box.analyser import BoxAnalyser
+from gpuoa.analysis.box.boxes import Boxes
+from gpuoa.analysis.box.calibration import Calibration, calibration_cases, typical_cases
+from gpuoa.analysis.box.correlation import Places
+from gpuoa.analysis.box.fitting import slopes_on_heights, whole_profiles
+from gpuoa.analysis.box.models import choose_covariance, describe
+from gpuoa.analysis.box.parts import GROUPS, Part, Solution, level_runs, solve_part, stacked
+from gpuoa.analysis.box.prediction import predict
+from gpuoa.analysis.box.report_rows import stand_ins
+from gpuoa.analysis.box.system import System
+from gpuoa.analysis.observations import Observations
+from gpuoa.analysis.tiles import exact
+from gpuoa.analysis.trend import Trend, fit_trend
+from gpuoa.earth.grid import Target
+from gpuoa_backends import Array, like, namespace, to_host
+
+if TYPE_CHECKING:
+    from gpuoa.analysis.box_oi import BoxOI
+
+_SAMPLE_TIMES = 16  # from which the covariances are found
+
+
+class BoxNetwork:
+    """`reference` is an array with the device and precision to work in."""
+
+    def __init__(self, method: "BoxOI", observations: Observations, reference: Array) -> None:
+        self.method, self.reference, self.xp = method, reference, namespace(reference)
+        self.observations = observations = _with_a_station(observations)
+        lat, lon, levels = observations.lat, observations.lon, observations.levels
+        self.boxes = Boxes.around(lat, lon, method.box_stations, method.box_size)
+        reports = observations.reports
+        self.trend = Trend.over(lat if reports is None else np.append(lat, reports.lat))
+        self.parts: list[Part] = []
+        self.settings: dict[str, Any] = {
+            "boxes": len(self.boxes.members),
+            "stations_in_a_box": self.boxes.members.shape[1],
+            "covariances": [],
+        }
+        sample = observations.at(typical_cases(observations, _SAMPLE_TIMES))
+        places = Places(*(exact(one[self.boxes.members], reference) for one in (lat, lon)))
+        heights, self.fitted = None, set()
+        for names in GROUPS:
+            missing = np.isnan(stacked(sample, names, slice(None)))
+            for run in level_runs(missing, self.boxes.members.shape[1]):
+                innovations = to_host(self._innovations(sample, names, run, np.empty(0))[0])
+                slopes = None
+                if not self.parts:
+                    heights = whole_profiles(names, levels[run], innovations, lat)[0][:, :, 0]
+                elif len(names) == 1 and method.fit and heights is not None:
+                    whole = whole_profiles(names, levels[run], innovations, lat)[0][:, :, 0]
+                    slopes = slopes_on_heights(whole, heights)
+                    if slopes.any():
+                        innovations = innovations - (slopes @ heights)[:, :, None]
+                covariance, fitted = choose_covariance(
+                    method, names, levels[run], innovations, Places(lat, lon)
+                )
+                if fitted and not _has_set_errors(method, names):
+                    self.fitted |= set(names)
+                self.parts.append(
+                    Part(names, run, System(covariance, places, reference, method.repair), slopes)
+                )
+                self.settings["covariances"].append(describe(covariance, names, levels[run]))
+        if repaired := sum(part.system.repaired for part in self.parts):
+            self.settings["repaired_matrices"] = repaired
+
+    def analyser(self, observations: Observations, target: Target, *, errors: bool) -> BoxAnalyser:
+        return BoxAnalyser(self, _with_a_station(observations), target, errors)
+
+    def solve(self, observations: Observations) -> list[Solution]:
+        """The solution of each part, from the stations alone."""
+        solutions: list[Solution] = []
+        for part in self.parts:
+            found = self._innovations(observations, part.names, part.levels, self.reference)
+            solutions.append(
+                solve_part(part, self.boxes, *found, solutions[0] if solutions else None)
+            )
+        return solutions
+
+    def withheld(self, observations: Observations) -> dict[str, np.ndarray]:
+        found = self._calibrated(observations, quick=False)
+        return {name: to_host(one).astype(float) for name, one in found.items()}
+
+    def screen(self, observations: Observations) -> dict[str, Array]:
+        """As `withheld`, on the device and quicker; see `withheld.by_mode`."""
+        return self._calibrated(observations, quick=True)
+
+    def innovations(self, observations: Observations) -> dict[str, tuple[Array, Array, Array]]:
+        """Departures from the background, and the errors of both: (time, level, station)."""
+        found: dict[str, list[Array]] = {}
+        lat = observations.lat
+        for part in sorted(self.parts, key=lambda part: part.levels.start):
+            covariance, lead = part.system.covariance, self.parts[0].system.covariance
+            departures = self._innovations(observations, part.names, part.levels, self.reference)[0]
+            variance = covariance.on_levels(covariance.background_variance(lat))
+            if part.slopes is not None:
+                variance += np.tensordot(
+                    (part.slopes @ lead.modes) ** 2, lead.background_variance(lat)[:, :1], 1
+                )
+            errors = (variance, covariance.noise_variance[..., None])
+            spreads = [
+                self.xp.broadcast_to(like(np.sqrt(one), departures), departures.shape)
+                for one in errors
+            ]
+            for component, name in enumerate(part.names):
+                found.setdefault(name, []).append(
+                    self.xp.stack([one[:, :, component, :] for one in (departures, *spreads)])
+                )
+        return {
+            name: tuple(self.xp.unstack(self.xp.concat(runs, axis=2)))
+            for name, runs in found.items()
+        }
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        sample = self.observations.at(calibration_cases(self.observations))
+        predicted = predict(self, sample, quick=False) if self.fitted else {}
+        return Calibration.of(
+            sample, {name: to_host(one) for name, one in predicted.items()}, self.fitted
+        )
+
+    def _calibrated(self, observations: Observations, *, quick: bool) -> dict[str, Array]:
+        predicted = predict(self, _with_a_station(observations), quick=quick)
+        scaled = self.calibration.applied(predicted, observations.times)
+        return {name: one[..., : observations.lat.size] for name, one in scaled.items()}
+
+    def _innovations(
+        self, observations: Observations, names: tuple[str, ...], levels: slice, reference: Array
+    ) -> tuple[Array, np.ndarray, Array]:
+        """Values less the trend and their gaps, (case, level, component, station), and the trend."""
+        xp = namespace(reference)
+        values = stacked(observations, names, levels)
+        basis = self.trend.basis(observations.lat, len(names))
+        flat = exact(values.reshape(*values.shape[:2], -1), reference)
+        if observations.departures:
+            trend = like(np.zeros((*values.shape[:2], len(basis))), flat)
+        elif observations.reports is None:
+            trend = fit_trend(flat, basis)
+        else:
+            lat, more = stand_ins(observations, names, levels)
+            both = np.concatenate([values, more], axis=-1).reshape(*values.shape[:2], -1)
+            trend = fit_trend(
+                like(both, flat), self.trend.basis(np.append(observations.lat, lat), len(names))
+            )
+        innovations = xp.reshape(
+            flat - trend @ like(basis.reshape(len(basis), -1), flat), values.shape
+        )
+        return (
+            xp.astype(innovations, reference.dtype),
+            np.isnan(values),
+            xp.astype(trend, reference.dtype),
+        )
+
+
+def _with_a_station(observations: Observations) -> Observations:
+    """Reports alone still need a box, so they get one station that never reports."""
+    if observations.lat.size:
+        return observations
+    reports = observations.reports
+    lat, lon = (
+        (reports.lat[:1], reports.lon[:1]) if reports and reports.lat.size else np.zeros((2, 1))
+    )
+    nothing = np.full((observations.times.size, observations.levels.size, 1), np.nan)
+    return replace(
+        observations, lat=lat, lon=lon, values=dict.fromkeys(observations.values, nothing)
+    )
+
+
+def _has_set_errors(method: "BoxOI", names: tuple[str, ...]) -> bool:
+    keys = [f"{names[0]}_background_error", f"{names[0]}_observation_error"]
+    keys += ["wind_observation_error"] * (len(names) == 3)
+    return any(getattr(method, key) is not None for key in keys)

@@ -1,0 +1,44 @@
+"""A part's solution carried to the points of a target: the product Pᵀ c, and the background."""
+
+import numpy as np
+
+from gpuoa.analysis.box.batches import mix, take
+from gpuoa.analysis.box.correlation import Places
+from gpuoa.analysis.box.parts import Part, Solution
+from gpuoa.analysis.box.tiling import Tiles
+from gpuoa.analysis.trend import Trend
+from gpuoa_backends import Array, like, namespace
+
+
+def columns(part: Part, tiles: Tiles, run: slice) -> list[Array]:
+    """P for a run of tiles: (mode, tile, n, point) for each component."""
+    system = part.system
+    stations = Places(*(take(one, tiles.box[run], 0) for one in system.places))
+    return system.covariance.between(
+        stations, tiles.places(run, system.reference), system.reference
+    )
+
+
+def increments(solution: Solution, covariances: list[Array], box: np.ndarray) -> list[Array]:
+    """(mode, tile, case, point) for each component, for tiles of the boxes `box`."""
+    weights = solution.weights
+    weights = weights[:, box[0] : box[0] + 1, ...] if np.ptp(box) == 0 else take(weights, box, 1)
+    return [weights @ one for one in covariances]
+
+
+def background(part: Part, solution: Solution, trend: Trend, lat: np.ndarray) -> list[Array]:
+    """At latitudes (tile, point): (case, level, tile, point) for each component."""
+    xp = namespace(solution.trend)
+    cases, levels, terms = solution.trend.shape
+    basis = like(
+        trend.basis(lat, len(part.names)).reshape(terms, len(part.names), -1), solution.trend
+    )
+    flat = xp.reshape(solution.trend, (cases * levels, terms))
+    return [
+        xp.reshape(flat @ one, (cases, levels, *lat.shape)) for one in xp.unstack(basis, axis=1)
+    ]
+
+
+def on_levels(matrix: np.ndarray, modal: Array) -> Array:
+    """A matrix (level, mode) times (mode, tile, case, point), as (case, level, tile, point)."""
+    return namespace(modal).permute_dims(mix(matrix, modal), (2, 0, 1, 3))

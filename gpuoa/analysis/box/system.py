@@ -1,0 +1,143 @@
+"""One covariance on the boxes of a network: inverted once, then solved for any number of cases.
+
+A vector over a box has n = component * slot entries. Where observation errors couple the vertical
+modes, a box is one large system over level * n; the methods here hide which form is in use.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpuoa.analysis.box.batches import each_piece, mix, pieces, take
+from gpuoa.analysis.box.correlation import Places
+from gpuoa.analysis.box.covariance import Covariance
+from gpuoa.analysis.box.gaps import Gaps, Inverted, Stack, gap_sizes
+from gpuoa.analysis.box.repair import invert
+from gpuoa.errors import warn
+from gpuoa_backends import Array, like, namespace
+
+_LEAST_NOISE = 1e-11  # of a variance, so that no matrix is exactly singular
+
+
+class System:
+    """`places` (box, slot) are the stations; `reference` gives the precision of the solves."""
+
+    def __init__(
+        self, covariance: Covariance, places: Places, reference: Array, repair: str
+    ) -> None:
+        self.covariance, self.places, self.reference = covariance, places, reference
+        self.xp = xp = namespace(reference)
+        self.coupled, self.repair = covariance.coupled, repair
+        modes, slots = covariance.modes, places.lat.shape[1]
+        matrices = self.expand(covariance.among(places, places.lat))
+        if self.coupled:
+            noise = np.einsum(
+                "lm,cmn,kn,cd->lckd", modes, covariance.noise, modes, np.eye(len(covariance.noise))
+            )
+            noise = np.kron(noise.reshape(len(modes) * covariance.components, -1), np.eye(slots))
+        else:
+            variance = np.repeat(np.einsum("cmm->mc", covariance.noise), slots, axis=1)
+            noise = variance[:, None, :, None] * np.eye(variance.shape[1])
+        matrices *= like(1 + _LEAST_NOISE * np.eye(matrices.shape[-1]), matrices)
+        matrices += like(noise, matrices)
+        *both, self.repaired = invert(matrices, repair)
+        stacks = [Stack(xp.astype(stack, reference.dtype, copy=False)) for stack in both]
+        self.inverted = Inverted(stacks[0], stacks[1], np.eye(1) if self.coupled else modes.T)
+        if self.repaired:
+            warn(
+                f"ill-conditioned matrices were repaired by their {self.repair}: "
+                "stations coincide, or the observation errors are set too small"
+            )
+
+    def expand(self, columns: Array) -> Array:
+        """Covariances (mode, matrix, n, k) in the system's form; coupled, k becomes level * k."""
+        if not self.coupled:
+            return columns
+        modes = self.covariance.modes
+        levels, count, size, width = columns.shape
+        pairs = mix((modes[:, None, :] * modes).reshape(levels**2, levels), columns)
+        pairs = self.xp.reshape(pairs, (levels, levels, count, size, width))
+        pairs = self.xp.permute_dims(pairs, (2, 0, 3, 1, 4))
+        return self.xp.reshape(pairs, (1, count, levels * size, levels * width))
+
+    def pack(self, modal: Array) -> Array:
+        """Vectors (mode, problem, n, k) in the system's form."""
+        if not self.coupled:
+            return modal
+        levels = self.xp.permute_dims(mix(self.covariance.modes, modal), (1, 0, 2, 3))
+        return self.xp.reshape(levels, (1, modal.shape[1], -1, modal.shape[3]))
+
+    def unpack(self, packed: Array) -> Array:
+        if not self.coupled:
+            return packed
+        shape = (packed.shape[1], len(self.covariance.modes), -1, packed.shape[3])
+        levels = self.xp.permute_dims(self.xp.reshape(packed, shape), (1, 0, 2, 3))
+        return mix(self.covariance.modes.T, levels)
+
+    def each(
+        self,
+        work: Callable[[Gaps, np.ndarray], Array],
+        box: np.ndarray,
+        missing: np.ndarray,
+        columns: int,
+    ) -> Array:
+        """Join `work(gaps, problems)`, (any, problem, ...), over batches of like problems.
+
+        `missing` is (problem, level, n); `columns` says how wide the work's own arrays are.
+        """
+        if self.coupled:
+            missing = missing.reshape(len(missing), 1, -1)
+        order, direct = gap_sizes(missing)
+        costs = missing.shape[1] * (order * (order + columns) + missing.shape[2])
+
+        def run(group: np.ndarray) -> Array:
+            return work(Gaps(self.inverted, box[group], missing[group], direct[group[0]]), group)
+
+        return each_piece(run, pieces(costs, self.reference, direct), box.size, self.reference)
+
+    def solve(self, values: Array, missing: np.ndarray) -> tuple[Array, Array]:
+        """K̃ d by mode, and d by level with each gap at its expected value.
+
+        `values` and both results are (level or mode, box, case, n); `missing` is (box, case,
+        level, n), and what `values` holds there must be finite.
+        """
+        xp = self.xp
+        levels, boxes, cases, size = values.shape
+        modal = mix(self.covariance.modes.T, values)
+        given = self.pack(xp.reshape(modal, (levels, boxes * cases, size, 1)))
+
+        def times(stack: Stack, vectors: Array) -> Array:
+            rows = xp.reshape(vectors, (vectors.shape[0], boxes, cases, -1))
+            return xp.reshape(rows @ stack.whole, vectors.shape)
+
+        products = times(self.inverted.inverses, given)
+        direct = np.zeros(boxes * cases, bool)
+
+        def correct(gaps: Gaps, group: np.ndarray) -> Array:
+            direct[group] = gaps.direct
+            return gaps.correct(take(given, group, 1), take(products, group, 1))
+
+        box = np.repeat(np.arange(boxes), cases)
+        found = self.each(correct, box, missing.reshape(boxes * cases, levels, size), 1)
+        filled = given + found
+        weights = times(self.inverted.inverses, filled)
+        if direct.any():
+            chosen = like(direct[:, None, None], values)
+            filled = xp.where(chosen, times(self.inverted.matrices, found), filled)
+            weights = xp.where(chosen, found, weights)
+        weights, filled = (xp.reshape(self.unpack(one), values.shape) for one in (weights, filled))
+        return weights, mix(self.covariance.modes, filled)
+
+    def apply(self, vectors: Array, box: np.ndarray, missing: np.ndarray) -> Array:
+        """K̃ x for several vectors a problem, (mode, problem, n, k)."""
+        packed = self.pack(vectors)
+
+        def work(gaps: Gaps, group: np.ndarray) -> Array:
+            inverses, given = (
+                take(self.inverted.inverses.whole, gaps.box, 1),
+                take(packed, group, 1),
+            )
+            found = gaps.correct(given, inverses @ given)
+            return found if gaps.direct else inverses @ (given + found)
+
+        return self.unpack(self.each(work, box, missing, vectors.shape[-1] + packed.shape[2]))
