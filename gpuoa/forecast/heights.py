@@ -13,7 +13,7 @@ from gpuoa.forecast.fjortoft import Fjortoft
 from gpuoa.forecast.records import deliver, described, results, telling_gaps
 from gpuoa.forecast.working_grid import WorkingGrid, fill_gaps
 from gpuoa.gridded.reading import GridSource, open_grids
-from gpuoa.gridded.selection import need
+from gpuoa.gridded.selection import need, source_of
 from gpuoa.gridded.streaming import Progress
 from gpuoa.variables import ATTRIBUTES
 from gpuoa_backends import Array, Backend, select
@@ -21,6 +21,7 @@ from gpuoa_backends import Array, Backend, select
 METHODS: dict[str, type[Barotropic | Fjortoft]] = {"barotropic": Barotropic, "fjortoft": Fjortoft}
 
 _MOST_HOURS = 240
+_WIDEST_RANGES = 4000, 9000  # m over one level: up to 100 hPa, and above
 _DESCRIPTIONS = {"z": ATTRIBUTES["z"], "z_change": described("forecast change of height", "m")}
 
 
@@ -51,6 +52,7 @@ def forecast_heights(
     model, seconds = METHODS[chosen](working.grid, device), max(round(hours * 3600), 1)
 
     def kernel(inputs: dict[str, np.ndarray]) -> dict[str, Array]:
+        _check_range(inputs["z"], fields["level"].values, source_of(source))
         z = device.asarray(inputs["z"])
         whole = z if np.isfinite(inputs["z"]).all() else fill_gaps(z)
         forecast = z + working.leave(model.height_change(working.enter(whole), seconds))
@@ -61,6 +63,17 @@ def forecast_heights(
     chunks = _stamped(telling_gaps(chunks, "z", source, "the heights have gaps there"), seconds)
     title = f"{hours:g}-hour {chosen} forecast"
     return deliver(chunks, source, output, title=title, method=chosen, forecast_hours=float(hours))
+
+
+def _check_range(z: np.ndarray, levels: np.ndarray, source: str) -> None:
+    """Refuse heights (time, level, y, x) that no weather gives, and no time step could follow."""
+    planes = z.reshape(*z.shape[:2], -1)
+    low, high = np.fmin.reduce(planes, axis=-1), np.fmax.reduce(planes, axis=-1)
+    for time, level in np.argwhere(high - low > np.where(levels >= 100, *_WIDEST_RANGES))[:1]:
+        raise InputError(
+            f"{source}: z at {levels[level]:g} hPa runs from {low[time, level]:g} to "
+            f"{high[time, level]:g} m: check its units, and that gaps are marked as missing"
+        )
 
 
 def _stamped(chunks: Iterable[xr.Dataset], seconds: int) -> Iterator[xr.Dataset]:

@@ -108,6 +108,7 @@ def test_a_full_device_halves_the_batch():
         (lows(), {"method": "fjortof"}, "did you mean 'fjortoft'"),
         (lows(), {"hours": 0}, "up to 240 hours, not 0"),
         (lows().isel(lat=slice(3)), {}, "at least 5 x 5"),
+        (lows().where(lows().lat > 20, -9999), {}, "z at 500 hPa runs from -9999"),
         (lows().where(False), {}, "no z at any point"),
     ],
 )
