@@ -1,0 +1,23 @@
+"""Text inputs, line by line."""
+
+import io
+from collections.abc import Iterator
+
+from gpuoa.errors import InputError
+from gpuoa.soundings.context import Source
+from gpuoa.tables.text import LONGEST_LINE
+
+
+def numbered_lines(source: Source) -> Iterator[tuple[int, str]]:
+    """Lines from 1, without their ends, one character to a byte. CR CR LF ends one line."""
+    number, previous = 0, ""
+    with io.TextIOWrapper(source.open(), "latin-1", newline="") as text:
+        while line := text.readline(LONGEST_LINE + 1):
+            if len(line) > LONGEST_LINE:
+                raise InputError(
+                    f"{source.name}, line {number + 1}: it is longer than {LONGEST_LINE:,} bytes"
+                )
+            if not (line == "\r\n" and previous.endswith("\r")):
+                number += 1
+                yield number, line.rstrip("\r\n\x1a").replace("\xc2\xa0", " ")
+            previous = line
