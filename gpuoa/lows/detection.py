@@ -9,7 +9,7 @@ from gpuoa.earth.sphere import GRAVITY, RADIUS_KM, coriolis, position
 from gpuoa.lows import measures
 from gpuoa.lows.candidates import calm_centres, height_minima
 from gpuoa.lows.measures import RADII, RING_STEP
-from gpuoa.lows.rings import Around, Centres, Lattice, Stencil, compass
+from gpuoa.lows.rings import Around, Centres, Lattice, Stencil, compass, lat_lon
 from gpuoa.lows.smoothing import Smoother
 from gpuoa_backends import Array, Backend, like, to_host
 
@@ -54,15 +54,14 @@ class Detector:
         if "u" in wide:
             found.append(self._closed_circulations(wide["u"], wide["v"]))
         time, row, column, strength, by_wind = np.concatenate(found, axis=1)
-        lat, lon = self._lattice.places(row, column)
-        kept, closed = merge(time, lat, lon, strength, by_wind > 0)
-        index = time[kept].astype(np.int64)
-        parts = (index, row[kept], column[kept])
+        places = position(*self._lattice.places(row, column))
+        index, lat, lon, closed = merge(time.astype(np.int64), places, strength, by_wind > 0)
+        parts = (index, *self._lattice.locate(lat, lon))
         centres = Centres(*(self._backend.asarray(part, self._precision) for part in parts))
         measured = self._measure(wide, centres)
         values = to_host(self._xp.stack(list(measured.values()))).astype(float)
-        places = {"time": index, "lat": lat[kept], "lon": lon[kept], "closed": closed}
-        return places | dict(zip(measured, values, strict=True))
+        lows = {"time": index, "lat": lat, "lon": lon, "closed": closed}
+        return lows | dict(zip(measured, values, strict=True))
 
     def _prepare(self, fields: dict[str, Array]) -> dict[str, Array]:
         even = {name: self._smooth(field) for name, field in fields.items()}
@@ -137,17 +136,23 @@ class Detector:
 
 
 def merge(
-    time: np.ndarray, lat: np.ndarray, lon: np.ndarray, strength: np.ndarray, by_wind: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """One centre for each low: their indices, and what is closed (`height`, `wind`, `both`).
+    time: np.ndarray, places: np.ndarray, strength: np.ndarray, by_wind: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """One centre for each low: time, lat, lon, and what is closed (`height`, `wind`, `both`).
 
-    Of centres within `SEPARATION` at one time, a height minimum comes first, then the strongest.
+    Of centres (unit vectors) within `SEPARATION` at one time, the deepest height minimum and the
+    strongest circulation count, and the low lies midway between those two.
     """
-    order = np.lexsort((lon, lat, -strength, by_wind))
-    places = np.column_stack([position(lat, lon), time])[order]
-    pairs = KDTree(places).query_pairs(SEPARATION / RADIUS_KM, output_type="ndarray")
-    better, worse = order[pairs.T]
-    kept = np.setdiff1d(order, worse)
-    kept = kept[np.lexsort((lon[kept], lat[kept], time[kept]))]
-    seconded = np.isin(kept, better[by_wind[worse]])
-    return kept, np.where(by_wind[kept], "wind", np.where(seconded, "both", "height"))
+    order = np.lexsort((*places.T, -strength, by_wind))
+    time, places, by_wind = time[order], places[order], by_wind[order]
+    tree = KDTree(np.column_stack([places, time]))
+    better, worse = tree.query_pairs(SEPARATION / RADIUS_KM, output_type="ndarray").T
+    mixed = by_wind[worse] & ~by_wind[better]
+    partner = np.full(time.size, time.size)
+    np.minimum.at(partner, better[mixed], worse[mixed])
+    both = partner < time.size
+    lat, lon = lat_lon(places + places[np.where(both, partner, np.arange(time.size))])
+    kept = np.setdiff1d(np.arange(time.size), worse)
+    kept = kept[np.lexsort((lon[kept].round(2), lat[kept].round(2), time[kept]))]
+    closed = np.where(by_wind, "wind", np.where(both, "both", "height"))
+    return time[kept], lat[kept], lon[kept], closed[kept]

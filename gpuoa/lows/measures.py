@@ -9,6 +9,7 @@ RING_STEP = 150.0  # km
 RADII = RING_STEP * np.arange(1, 9)
 SURROUNDINGS = 6  # the rings out to 900 km; depth and core are taken against the last
 LEAST_CLOSING_WIND = 1.0  # m/s, cyclonic, all the way round a closed ring
+ROUNDNESS = 0.15  # the least wind on a ring over its mean; an ellipse of 3.5 to 1 has this
 
 
 def closed_depth(rise: Array, *, turning: bool = True) -> Array:
@@ -32,16 +33,18 @@ def closed_depth(rise: Array, *, turning: bool = True) -> Array:
     return xp.min(xp.minimum(spill, level), axis=-1)
 
 
-def closed_rings(cyclonic: Array) -> Array:
-    """Whether the wind is cyclonic all round each ring from 300 km out, (centre, radius − 1)."""
-    return namespace(cyclonic).all(cyclonic[:, 1:, :] >= LEAST_CLOSING_WIND, axis=-1)
+def closed_rings(cyclonic: Array, least: Array | float = LEAST_CLOSING_WIND) -> Array:
+    """Whether the wind is cyclonic all round a ring and the one within, (centre, radius − 1)."""
+    closed = namespace(cyclonic).all(cyclonic >= least, axis=-1)
+    return closed[:, 1:] & closed[:, :-1]
 
 
 def closed_wind(cyclonic: Array) -> Array:
-    """The strongest mean wind along a closed ring, or 0, (centre,)."""
+    """The strongest mean wind along a closed ring that is not a shear line's, or 0, (centre,)."""
     xp = namespace(cyclonic)
-    mean = xp.mean(cyclonic[:, 1:, :], axis=-1)
-    return xp.max(xp.where(closed_rings(cyclonic), mean, 0.0), axis=-1)
+    mean = xp.mean(cyclonic, axis=-1, keepdims=True)
+    closed = closed_rings(cyclonic) & closed_rings(cyclonic, ROUNDNESS * mean)
+    return xp.max(xp.where(closed, mean[:, 1:, 0], 0.0), axis=-1)
 
 
 def outermost(profile: Array) -> Array:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 
 from gpuoa.earth.grid import Grid
 from gpuoa.earth.sphere import RADIAN, RADIUS_KM, position, wrap
@@ -52,15 +53,18 @@ class Lattice:
 
     def places(self, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Latitude and longitude (−180 to 180) of fractional indices, on the host."""
-        from scipy.ndimage import map_coordinates
-
         grid, at = self.grid, np.array([row, column - self.margin], float)
         if not grid.mapping:
             lat = np.interp(at[0], np.arange(grid.y.size), grid.y)
             return lat, wrap(grid.x[0] + at[1] * self.column_step)
         vectors = np.moveaxis(position(grid.lat, grid.lon), -1, 0)
-        x, y, z = (map_coordinates(part, at, order=1, mode="nearest") for part in vectors)
-        return np.degrees(np.arctan2(z, np.hypot(x, y))), wrap(np.degrees(np.arctan2(y, x)))
+        parts = [map_coordinates(part, at, order=1, mode="nearest") for part in vectors]
+        return lat_lon(np.stack(parts, axis=-1))
+
+    def locate(self, lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The inverse of `places`."""
+        row, column = self.grid.locate(lat, lon)
+        return row, column + self.margin
 
 
 class Stencil:
@@ -134,3 +138,9 @@ class Around:
 def compass(points: int) -> np.ndarray:
     """Evenly spread azimuths in radians, from north."""
     return np.arange(points) * (2 * math.pi / points)
+
+
+def lat_lon(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where vectors (n, 3) of any length point, with longitudes from −180 to 180."""
+    x, y, z = vectors.T
+    return np.degrees(np.arctan2(z, np.hypot(x, y))), wrap(np.degrees(np.arctan2(y, x)))

@@ -11,7 +11,7 @@ from gpuoa.earth.sphere import RADIUS_KM
 WANDER = 200.0  # km that a centre may shift without moving: it is ill defined in a long low
 MEMORY = 0.6  # the share of the recent motion that is expected to go on
 UNLIKE = 0.35  # the cost of a change in strength by a factor of e
-MISSED = 0.15  # the cost of passing over a time
+MISSED = 0.4  # the cost of passing over a time
 
 _TRACK = np.dtype(
     [("place", float, 3), ("motion", float, 3), ("size", float), ("seen", float), ("number", int)]
@@ -66,10 +66,10 @@ class Tracker:
         return centres["number"]
 
     def _costs(self, tracks: np.ndarray, centres: np.ndarray, hour: float) -> np.ndarray:
-        """(track, centre). Over more than 12 hours the reach grows as in a random walk."""
+        """(track, centre). From 12 hours the reach grows as in a random walk, and stops at 24."""
         hours = (hour - tracks["seen"])[:, None]
         expected = tracks["place"] + MEMORY * tracks["motion"] * hours
-        reach = WANDER + self.max_speed * np.minimum(hours, np.sqrt(12 * hours))
+        reach = WANDER + self.max_speed * np.minimum(hours, np.sqrt(12 * np.minimum(hours, 24)))
         unlike = np.abs(tracks["size"][:, None] - centres["size"])
         cost = cdist(expected, centres["place"]) / reach + UNLIKE * np.where(unlike > 0, unlike, 0)
         cost += MISSED * (tracks["seen"] < self._latest)[:, None]
