@@ -121,5 +121,5 @@ def _in_memory(soundings: xr.Dataset, job: Job, backend: Backend, memory: int | 
         empty.append(period.empty)
         entries.append(labels.period_entry(times[cases], period.settings))
     labels.warn_of_empty(times[np.concatenate(empty)])
-    analysis = labels.labelled(job, soundings, fields, np.concatenate(status))
+    analysis = labels.labelled(job, soundings, fields, np.concatenate(status, axis=1))
     return analysis.assign_attrs(gpuoa_periods=json.dumps(entries))

@@ -47,9 +47,9 @@ def finish(
     counts = np.zeros(len(labels.STATUSES), int)
     with completing(work.output, analysis, (*job.fields, "station_status")) as arrays:
         for period, table in zip(periods, tables, strict=True):
-            status = np.zeros((period.times.size, analysis.sizes["level"], len(stations)), np.int8)
-            status[:, :, stations.get_indexer(table)] = notes(period)["station_status"]
-            arrays["station_status"][period.start : period.start + period.times.size] = status
+            status = np.zeros((len(stations), period.times.size, analysis.sizes["level"]), np.int8)
+            status[stations.get_indexer(table)] = notes(period)["station_status"]
+            arrays["station_status"][:, period.start : period.start + period.times.size] = status
             counts += [np.count_nonzero(status == code) for code in range(counts.size)]
             for piece in period.pieces(chunk_times(job.grid)):
                 if old and period.load is None:
@@ -76,7 +76,7 @@ def _without_values(
     outline = xr.Dataset({"lat": ("station", lat), "lon": ("station", lon)}, coords, attributes)
     shape = (record.times.size, outline.sizes["level"])
     field = np.broadcast_to(np.zeros((), STORED), (*shape, *job.grid.shape))
-    status = np.broadcast_to(np.int8(0), (*shape, ids.size))
+    status = np.broadcast_to(np.int8(0), (ids.size, *shape))
     analysis = labels.labelled(job, outline, dict.fromkeys(job.fields, field), status)
     analysis["input_checksum"] = ("time", record.checksums, _CHECKSUM)
     return analysis.assign_attrs(attributes)

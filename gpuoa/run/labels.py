@@ -18,7 +18,7 @@ from gpuoa.variables import ATTRIBUTES
 from gpuoa.version import __version__
 
 FORMAT = 1
-STATUS_DIMS = ("time", "level", "station")
+STATUS_DIMS = ("station", "time", "level")  # CF puts other axes before those of time and space
 STATUSES = ("absent", "used", "mended", "rejected")
 
 _STATUS = {

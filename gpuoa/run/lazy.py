@@ -23,21 +23,21 @@ def analyze_lazily(
     soundings: xr.Dataset, job: Job, backend: str | Backend, memory: int | None
 ) -> xr.Dataset:
     """One plan for each period, and one task for each block of its times."""
-    _, levels, stations = (soundings.sizes[name] for name in labels.STATUS_DIMS)
+    stations, _, levels = (soundings.sizes[name] for name in labels.STATUS_DIMS)
     length = max(1, _BLOCK_BYTES // bytes_per_time(job, levels))
     blocks: dict[str, list[da.Array]] = {name: [] for name in job.fields}
     status = []
     for cases in periods(soundings["time"].values):
         times = cases.stop - cases.start
         plan = dask.delayed(_Plan(job, backend, memory).given)(select_times(soundings, cases))
-        status.append(da.from_delayed(plan.status(), (times, levels, stations), np.int8))
+        status.append(da.from_delayed(plan.status(), (stations, times, levels), np.int8))
         for start in range(0, times, length):
             stop = min(start + length, times)
             fields, shape = plan.fields(start, stop), (stop - start, levels, *job.grid.shape)
             for name, column in blocks.items():
                 column.append(da.from_delayed(fields[name], shape, job.precision))
     arrays = {name: da.concatenate(column) for name, column in blocks.items()}
-    return labels.labelled(job, soundings, arrays, da.concatenate(status))
+    return labels.labelled(job, soundings, arrays, da.concatenate(status, axis=1))
 
 
 class _Plan:

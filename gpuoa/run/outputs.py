@@ -165,15 +165,13 @@ def _zarr_array(group: Any, name: str, shape: tuple, chunks: tuple, dtype: Any) 
 
 
 def _status_chunks(status: xr.DataArray) -> tuple[int, ...]:
-    times, levels, stations = status.shape
-    return min(times, _MOST_TIMES), levels, max(stations, 1)
+    stations, times, levels = status.shape
+    return max(stations, 1), min(times, _MOST_TIMES), levels
 
 
 def _attributes(variable: xr.DataArray) -> dict[str, Any]:
     """With the CF list of the coordinates that are not axes."""
-    others = [str(name) for name in variable.coords if name not in variable.dims]
-    if "grid_mapping" not in variable.attrs and "crs" in others:
-        others.remove("crs")
+    others = [str(name) for name in variable.coords if name not in (*variable.dims, "crs")]
     return variable.attrs | ({"coordinates": " ".join(others)} if others else {})
 
 

@@ -22,7 +22,7 @@ Fields = dict[str, np.ndarray]
 class PeriodAnalysis:
     """The analysis of one period, which depends on these soundings and the job alone.
 
-    `status` is (time, level, station), for all the stations given. `empty` marks the times
+    `status` is (station, time, level), for all the stations given. `empty` marks the times
     without data, and `settings` holds what the method fitted.
     """
 
@@ -32,7 +32,7 @@ class PeriodAnalysis:
         self.job, self.clock = job, Stopwatch()
         times, levels, stations = (soundings.sizes[name] for name in ("time", "level", "station"))
         self.shape = (levels, *job.grid.shape)
-        self.status = np.zeros((times, levels, stations), np.int8)
+        self.status = np.zeros((stations, times, levels), np.int8)
         self.empty = np.ones(times, bool)
         self.settings: dict[str, Any] = {}
         self.chunk = times
@@ -58,7 +58,7 @@ class PeriodAnalysis:
                 soundings = check_period(
                     soundings, network, backend=backend, precision=job.precision, **checks
                 )
-            self.status[:, :, active] = station_status(soundings)
+            self.status[active] = station_status(soundings).transpose(2, 0, 1)
         with self.clock.timing("planning"):
             observations = Observations.of(soundings)
         self.empty = ~_has_data(observations)

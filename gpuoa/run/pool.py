@@ -67,7 +67,7 @@ class DaskPool(Pool):
         results, position = {}, {future.key: number for number, future in enumerate(futures)}
         following = 0
         try:
-            for future in as_completed(futures):
+            for future in as_completed(futures, loop=self._client.loop):
                 results[position[future.key]], messages = future.result()
                 future.release()
                 for message in messages:
