@@ -1,10 +1,12 @@
 """What every reader yields: reports as they came, before they are put on times and levels."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 KINDS = ("land", "ship", "aircraft", "satellite")
+LAND, SHIP, AIRCRAFT, SATELLITE = range(len(KINDS))
 
 
 @dataclass
@@ -30,3 +32,26 @@ class Profiles:
     td: np.ndarray  # K
     u: np.ndarray  # m/s
     v: np.ndarray  # m/s
+    top: np.ndarray | None = None  # hPa, where the row is a layer
+    thickness: np.ndarray | None = None  # m, from `pressure` up to `top`
+    # Pressures, besides the standard ones, on which the whole file is laid out.
+    levels: tuple[float, ...] = ()
+
+    @classmethod
+    def join(cls, batches: Sequence["Profiles"]) -> "Profiles":
+        """Several batches as one."""
+        if len(batches) == 1:
+            return batches[0]
+        joined = {
+            name: np.concatenate([one.column(name) for one in batches])
+            for name in (field.name for field in fields(cls)[:-1])
+        }
+        firsts = np.cumsum([0, *(len(one.station) for one in batches[:-1])])
+        shift = np.repeat(firsts, [len(one.report) for one in batches])
+        joined["report"] = joined["report"].astype(np.int64) + shift
+        return cls(**joined, levels=tuple({level for one in batches for level in one.levels}))
+
+    def column(self, name: str) -> np.ndarray:
+        """A field as an array; NaN for each row where it was left out."""
+        values = getattr(self, name)
+        return np.full(len(self.report), np.nan) if values is None else np.asarray(values)

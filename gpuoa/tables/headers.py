@@ -29,7 +29,7 @@ BLANKS = " "  # as a delimiter: any run of spaces and tabs
 _DELIMITERS = (",", ";", "\t", "|", BLANKS)
 _LINES_SEARCHED = 200
 _UNIT = re.compile(
-    r"(deg(ree)?s?)?(|[ckfnewt]|celsius|kelvin|fahrenheit|north|east|true)|[hk]?pa|mb(ar)?|millibars?"
+    r"(deg(ree)?s?)?(|[ckfnsewt]|celsius|kelvin|fahrenheit|north|south|east|west|true)|[hk]?pa|mb(ar)?|millibars?"
     r"|(gp|da|gpda|k)?m|met(er|re)s?|ft|feet|ms1?|mps|msec|kts?|kn|knots?|kmh1?|kph|mph|m2s2"
     r"|percent|pct|gkg|kgkg|mm|utc\d*|gmt|z|bjt|local|lst|[ymdhs]{4,}"
 )

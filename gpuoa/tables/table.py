@@ -65,8 +65,24 @@ class Table:
         values, bad = parse_numbers(
             cells, decimal_mark(cells[:: len(cells) // 500 + 1]) or self._mark
         )
-        self._blame(name, bad[codes], "is not a number")
+        self.blame(name, bad[codes], "is not a number")
         return values[codes]
+
+    def positions(self) -> tuple[np.ndarray, np.ndarray]:
+        """Degrees north and east, also from headings such as `lon (°W)`; NaN where missing."""
+        found = []
+        for name, limit, against in (("lat", 90, "s|south"), ("lon", 360, "w|west")):
+            degrees = self.numbers(name)
+            if name in self:
+                if re.fullmatch(f"(deg(ree)?s?)?({against})", squeeze(self.unit(name))):
+                    degrees = -degrees
+                outside = np.abs(degrees) > limit
+                marks = np.isin(np.floor(np.abs(degrees)), (98, 99, 998, 999, 9999))
+                self.blame(name, outside & ~marks, f"is beyond {limit} degrees")
+                degrees = np.where(outside, np.nan, degrees)
+            found.append(degrees)
+        lat, lon = found
+        return np.where(np.isnan(lon), np.nan, lat), np.where(np.isnan(lat), np.nan, lon)
 
     def times(self, dates: str | None = None) -> np.ndarray:
         """datetime64[s] in UTC, from one column, a date and an hour, or year, month and day."""
@@ -79,12 +95,12 @@ class Table:
             times = self._dates(name, dates)
         else:
             raise InputError(f"{self.name}: no column gives the time or date")
-        self._blame(name, np.isnat(times), "is not a date")
+        self.blame(name, np.isnat(times), "is not a date")
         clock = "hour" if "hour" in self else "time" if "time" in self and name != "time" else None
         if clock and not (times[~np.isnat(times)].view("i8") % 86400).any():
             cells, codes = self.distinct(clock)
             seconds = np.array([parse_clock(cell) for cell in cells])[codes]
-            self._blame(clock, np.isnan(seconds), "is not a time of day")
+            self.blame(clock, np.isnan(seconds), "is not a time of day")
             seconds += (
                 60 * np.nan_to_num(self.numbers("minute")).clip(0, 59) * (seconds % 3600 == 0)
             )
@@ -106,7 +122,7 @@ class Table:
             row = min(self.faults)
             raise InputError(f"{self.name}, line {self.lines[row]}: {self.faults[row]}")
 
-    def _blame(self, name: str, bad: np.ndarray, cause: str) -> None:
+    def blame(self, name: str, bad: np.ndarray, cause: str) -> None:
         rows = np.flatnonzero(bad)
         for row, cell in zip(rows.tolist(), self.cells[name].iloc[rows].tolist(), strict=True):
             shown = "" if pd.isna(cell) else str(cell).strip()[:40]

@@ -1,0 +1,28 @@
+"""`gpuoa convert`: soundings in any format to one netCDF file."""
+
+from gpuoa.cli import options
+from gpuoa.cli import reading_options as reading
+from gpuoa.files import check_output, write_dataset
+
+
+def command(
+    inputs: reading.Inputs,
+    output: options.Output,
+    levels: options.Levels = None,
+    start: options.Start = None,
+    end: options.End = None,
+    stations: reading.Stations = None,
+    units: reading.Units = None,
+    month: reading.Month = None,
+    dates: reading.Dates = None,
+    hours: reading.Hours = None,
+    window: reading.Window = None,
+) -> None:
+    """Put soundings on times and levels, in a netCDF file that is itself an input."""
+    check_output(output, *inputs, *filter(None, [stations]))
+    soundings = reading.read_and_tell(
+        inputs, levels=levels, start=start, end=end, stations=stations, units=units, month=month,
+        dates=dates, hours=hours, window=window,
+    )  # fmt: skip
+    write_dataset(soundings, output)
+    print(f"Wrote {output}")

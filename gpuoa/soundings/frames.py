@@ -1,0 +1,75 @@
+"""Soundings that the caller holds as a pandas DataFrame or an xarray Dataset."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpuoa.errors import InputError
+from gpuoa.soundings import stored
+from gpuoa.soundings.context import ReadLog, ReadOptions
+from gpuoa.soundings.formats import table as table_format
+from gpuoa.soundings.formats.table_columns import COLUMNS
+from gpuoa.soundings.profiles import Profiles
+from gpuoa.tables.headers import name_columns
+from gpuoa.tables.table import Table
+
+_MOST_CELLS = 50_000_000
+
+
+def frame_profiles(frame: pd.DataFrame, name: str, options: ReadOptions, log: ReadLog) -> Profiles:
+    """Units come from the headings, or from a `units` mapping such as siphon attaches."""
+    units = frame.attrs.get("units") or vars(frame).get("units") or {}
+    table = Table.of(frame, COLUMNS, name)
+    for key, column in table.columns.items():
+        table.columns[key] = replace(column, unit=column.unit or str(units.get(column.heading) or ""))
+    return table_format.to_profiles(table, options, log)
+
+
+def join_headers(held: list[Any]) -> list[Any]:
+    """Siphon's IGRA reader returns the levels and the headers apart: join each such pair."""
+    joined: list[Any] = []
+    for one in held:
+        if joined and isinstance(one, pd.DataFrame) and {"site_id", "number_levels"} <= {*one}:
+            sites = one[["date", "site_id", "latitude", "longitude"]].drop_duplicates("date")
+            levels = joined.pop()
+            one = levels.merge(sites, how="left", on="date")
+            one.attrs["units"] = vars(levels).get("units", {})
+        joined.append(one)
+    return joined
+
+
+def dataset_profiles(dataset: xr.Dataset, name: str, options: ReadOptions, log: ReadLog) -> Profiles:
+    """Variables are found by standard name or usual name, on any dimensions."""
+    if stored.is_soundings(dataset):
+        if any(f"{variable}_flag" in dataset for variable in ("z", "t", "u")):
+            log.notes.append(f"{name}: its checked values were merged in, without their flags")
+        log.outside += int((~options.covers(dataset["time"].values)).sum())
+        return stored.to_profiles(stored.load(dataset, name, options))
+    keys = [str(key) for key in dataset.variables]
+    names = {}
+    for headings in (keys, [dataset[key].attrs.get("standard_name", "") for key in keys]):
+        for key, column in zip(keys, name_columns(headings, COLUMNS), strict=True):
+            if column.name in (*COLUMNS, "time") and key not in names.values():
+                names.setdefault(column.name, key)
+    if "lat" in names and "lon" in names:
+        across = [set(dataset[names[key]].dims) for key in ("lat", "lon")]
+        if across[0] != across[1] or across[0] == {"y", "x"}:
+            raise InputError(f"{name}: it holds grids, not soundings")
+    columns = [dataset[key].variable for key in names.values()]
+    sizes = {dim: size for column in columns for dim, size in column.sizes.items()}
+    if not names or np.prod(list(sizes.values()), dtype=float) > _MOST_CELLS:
+        raise InputError(f"{name}: it does not hold soundings on shared dimensions")
+    frame = pd.DataFrame(
+        {
+            key: np.asarray(column.set_dims(sizes).values).ravel()
+            for key, column in zip(names.keys(), columns, strict=True)
+        }
+    )
+    frame.attrs["units"] = {
+        key: getattr(column.data, "units", column.attrs.get("units"))
+        for key, column in zip(names, columns, strict=True)
+    }
+    return frame_profiles(frame, name, options, log)
