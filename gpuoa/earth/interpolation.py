@@ -56,7 +56,7 @@ def bicubic_mesh(fields: Array, rows: Array, columns: Array, *, periodic: bool =
     xp = namespace(fields)
     down = _matrix(xp.astype(rows, fields.dtype), fields.shape[-2], False)
     across = _matrix(xp.astype(columns, fields.dtype), fields.shape[-1], periodic)
-    return down @ fields @ across.mT
+    return down @ fields @ xp.matrix_transpose(across)
 
 
 def _matrix(position: Array, size: int, periodic: bool) -> Array:

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from gpuoa.earth.grid import Grid
 from gpuoa.earth.interpolation import bilinear
-from gpuoa.gridded.sampling import interpolate
+from gpuoa.gridded.sampling import covers, interpolate
 from gpuoa.plot.basemap import BaseMap
 
 _POINTS_PER_INCH = 40
@@ -43,8 +43,12 @@ class Canvas:
 
     @cached_property
     def shown(self) -> np.ndarray:
-        """Which points of the mesh lie within the frame."""
-        return self.sheet.shows(*self.points)
+        """Which points of the mesh the map holds."""
+        return self.holds(*self.points)
+
+    def holds(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Which points lie within the frame and on the grid, which may leave out a polar cap."""
+        return self.sheet.shows(x, y) & covers(self.grid, *self.sheet.view.places(x, y))
 
     @cached_property
     def _positions(self) -> tuple[np.ndarray, np.ndarray]:

@@ -18,9 +18,9 @@ _BARB_INCHES = 0.48
 _CENTRE_INCHES = 0.25
 _MOST_NAMES = 25
 _STATIONS = {
-    1: ("Station", {"marker": "o", "ms": 3.2, "mfc": "#17703c", "mec": "white", "mew": 0.4}),
-    2: ("Mended", {"marker": "^", "ms": 6, "mfc": "#f5a11a", "mec": _INK, "mew": 0.5}),
-    3: ("Rejected", {"marker": "X", "ms": 8, "mfc": "#e0007a", "mec": "white", "mew": 0.6}),
+    1: ("Station", {"marker": "o", "ms": 4.5, "mfc": "#17703c", "mec": "white", "mew": 0.4}),
+    2: ("Mended", {"marker": "^", "ms": 7, "mfc": "#f5a11a", "mec": _INK, "mew": 0.5}),
+    3: ("Rejected", {"marker": "X", "ms": 10, "mfc": "#e0007a", "mec": "white", "mew": 0.6}),
 }
 
 
@@ -71,7 +71,7 @@ def barbs(canvas: Canvas, u: np.ndarray, v: np.ndarray, level: float) -> list[Ar
     sheet = canvas.sheet
     x, y = canvas.lattice(_BARB_INCHES, inset=0.5)
     east, north = canvas.at(u, x, y) / KNOT, canvas.at(v, x, y) / KNOT
-    keep = sheet.shows(x, y) & np.isfinite(east + north)
+    keep = canvas.holds(x, y) & np.isfinite(east + north)
     x, y, east, north = x[keep], y[keep], east[keep], north[keep]
     lat, lon = sheet.view.places(x, y)
     turned = (east + 1j * north) * np.exp(1j * sheet.view.turning(lat, lon))

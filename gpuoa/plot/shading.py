@@ -49,8 +49,11 @@ def shade(canvas: Canvas, values: np.ndarray, attrs: dict[Any, Any], name: str) 
     meshed, low, high, size = (one / 10.0**power for one in (meshed, low, high, size))
     units = f"10{str(power).translate(_SUPERSCRIPTS)} {units}".strip() if power else units
     if low < -0.02 * size and (high > 0.02 * size or re.search("error|change", described)):
-        upper = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, size))[1:]
-        levels, colours = np.concatenate([-upper[::-1], upper]), _tints("RdBu_r", 0.1, 0.9)
+        upper = np.asarray(MaxNLocator(8, steps=[1, 2, 2.5, 5, 10]).tick_values(0, size))[1:]
+        levels, tints = np.concatenate([-upper[::-1], upper]), _tints("RdBu_r", 0.12, 0.88)
+        table = tints(np.linspace(0, 1, levels.size - 1))
+        table[upper.size - 1] = 0  # clear about zero
+        colours: Colormap = ListedColormap(table)
     else:
         high = high if high - low > 1e-6 * size else low + max(0.1 * size, 1)
         levels = np.asarray(MaxNLocator(11, steps=[1, 2, 5, 10]).tick_values(low, high))
