@@ -1,0 +1,85 @@
+"""`gpuoa verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gpuoa.cli import options
+from gpuoa.cli import reading_options as reading
+from gpuoa.cli.plot import Member
+from gpuoa.errors import InputError
+
+
+def command(
+    forecast: Annotated[
+        Path, typer.Argument(metavar="FORECAST", help="A grid file, a folder or a quoted pattern.")
+    ],
+    truth: Annotated[list[Path], typer.Argument(metavar="TRUTH...", help="Grids or soundings.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="DIR", help="A folder for tables and pictures."),
+    ] = None,
+    fields: Annotated[
+        str | None, typer.Option(metavar="NAME,...", help="By default all that both have.")
+    ] = None,
+    levels: options.Levels = None,
+    region: options.Region = None,
+    start: options.Start = None,
+    end: options.End = None,
+    hours: Annotated[
+        float | None, typer.Option(help="The forecast's length, if its file does not say.")
+    ] = None,
+    climatology: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A climatology, for anomaly scores.")
+    ] = None,
+    thresholds: Annotated[
+        str | None, typer.Option(metavar="VALUE,...", help="Score events at or above these.")
+    ] = None,
+    lows: Annotated[bool, typer.Option("--lows", help="Find the lows' position errors.")] = False,
+    regrid: Annotated[
+        bool, typer.Option("--regrid", help="Interpolate the truth to the forecast's grid.")
+    ] = False,
+    member: Member = None,
+    stations: reading.Stations = None,
+    units: reading.Units = None,
+    month: reading.Month = None,
+    dates: reading.Dates = None,
+    backend: options.BackendName = "auto",
+) -> None:
+    """Score a forecast against grids or soundings, beside persistence."""
+    from gpuoa.cli.progress import progress_bar
+    from gpuoa.verify.verifying import verify
+
+    if output and ((output.exists() and not output.is_dir()) or not output.parent.is_dir()):
+        cause = "it is a file" if output.exists() else f"{output.parent} does not exist"
+        raise InputError(f"cannot make the folder {output}: {cause}")
+    device = options.choose_backend(backend)
+    with progress_bar("Scoring", "times") as progress:
+        found = verify(
+            forecast,
+            truth,
+            fields=[name.strip() for name in fields.split(",")] if fields else None,
+            levels=options.parse_levels(levels),
+            region=options.parse_region(region),
+            start=start,
+            end=end,
+            hours=hours,
+            climatology=climatology,
+            thresholds=options.numbers(thresholds, "--thresholds") if thresholds else None,
+            lows=lows,
+            regrid=regrid,
+            details=output is not None,
+            member=member,
+            sounding_options=reading.keywords(
+                stations=stations, units=units, month=month, dates=dates
+            ),
+            backend=device,
+            progress=progress,
+        )
+    print(found)
+    if output:
+        from gpuoa.plot.verification import write_report
+
+        names = write_report(found, output, [forecast, *truth])
+        print(f"\nWrote to {output}: {', '.join(names)}")

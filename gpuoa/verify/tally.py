@@ -1,0 +1,126 @@
+"""The running sums of one variable, and the tables of scores that they give."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from gpuoa.verify.events import CELLS, contingency, event_scores
+from gpuoa.verify.moments import (
+    Moments,
+    correlation,
+    errors,
+    gradient_sums,
+    moments,
+    pooled,
+    ratio,
+    skill,
+)
+from gpuoa.verify.pairing import Levels, Pairing
+from gpuoa_backends import Array, Backend, namespace, to_host
+
+SOURCES = ("forecast", "persistence")
+
+_REFERENCES = {"persistence": "tendency", "climatology": "anomaly"}
+
+
+class Tally:
+    """Sums (time, level) for each of `SOURCES`."""
+
+    def __init__(
+        self,
+        name: str,
+        levels: Levels,
+        times: np.ndarray,
+        pairing: Pairing,
+        backend: Backend,
+        thresholds: Array | None,
+    ) -> None:
+        self.name, self.levels, self.times, self.thresholds = name, levels, times, thresholds
+        self.weights, self.places = backend.asarray(pairing.weights), pairing.places
+        self.grid = pairing.grid
+        self._sums: dict[tuple[str, str], list[np.ndarray]] = defaultdict(list)
+
+    def add(self, fields: dict[str, Array]) -> None:
+        """Take the next times: `truth`, `forecast` and any references, (time, level, y, x)."""
+        truth, sums = fields["truth"], {}
+        for source in fields.keys() & SOURCES:
+            # Persistence is scored only where there is a forecast to set beside it.
+            values = fields[source] + 0 * fields["forecast"]
+            sums[source, "plain"] = _stacked(moments(values, truth, self.weights))
+            for key in fields.keys() & _REFERENCES.keys() - {source}:
+                departures = values - fields[key], truth - fields[key]
+                sums[source, key] = _stacked(moments(*departures, self.weights))
+            if self.grid:
+                sums[source, "s1"] = gradient_sums(values, truth, self.weights, self.grid.periodic)
+            if self.thresholds is not None:
+                sums[source, "events"] = contingency(values, truth, self.weights, self.thresholds)
+        for key, values in sums.items():
+            self._sums[key].append(to_host(values))
+
+    def scores(self) -> pd.DataFrame:
+        """A row for each level and source, over all times."""
+        return self._table(together=True)
+
+    def by_time(self) -> pd.DataFrame:
+        """A row for each time, level and source."""
+        return self._table(together=False)
+
+    def events(self) -> pd.DataFrame:
+        """A row for each level, threshold and source."""
+        tables = []
+        for source in self._sources():
+            cells = dict(zip(CELLS, self._joined(source, "events").sum(axis=1), strict=True))
+            keys = {"level": self._levels[:, None], "threshold": to_host(self.thresholds)}
+            tables.append(self._rows(keys, source, cells | event_scores(**cells)))
+        return _interleaved(tables)
+
+    @property
+    def _levels(self) -> np.ndarray:
+        return np.array([np.nan]) if self.levels is None else self.levels
+
+    def _sources(self) -> list[str]:
+        return [source for source in SOURCES if (source, "plain") in self._sums]
+
+    def _joined(self, source: str, kind: str) -> np.ndarray:
+        return np.concatenate(self._sums[source, kind], axis=1)
+
+    def _table(self, *, together: bool) -> pd.DataFrame:
+        def combine(cases: np.ndarray) -> Moments:
+            return pooled(Moments(*cases)) if together else Moments(*cases)
+
+        tables = []
+        for source in self._sources():
+            plain = combine(self._joined(source, "plain"))
+            count = plain.count.round().astype(int)
+            gaps = self.places * (self.times.size if together else 1) - count
+            columns = {"pairs": count, "gaps": gaps} | errors(plain)
+            if (source, "s1") in self._sums:
+                sums = self._joined(source, "s1")
+                columns["s1"] = 100 * ratio(*(sums.sum(axis=1) if together else sums))
+            columns["correlation"] = correlation(plain)
+            for key, kind in _REFERENCES.items():
+                if (source, key) in self._sums:
+                    departures = combine(self._joined(source, key))
+                    columns[f"{kind}_correlation"] = correlation(departures)
+                    columns[f"{key}_skill"] = skill(departures)
+            keys = {"level": self._levels} | ({} if together else {"time": self.times[:, None]})
+            tables.append(self._rows(keys, source, columns))
+        return _interleaved(tables)
+
+    def _rows(
+        self, keys: dict[str, np.ndarray], source: str, columns: dict[str, np.ndarray]
+    ) -> pd.DataFrame:
+        named = {"variable": self.name, **keys, "source": source, **columns}
+        flat = map(np.ravel, np.broadcast_arrays(*map(np.asarray, named.values())))
+        return pd.DataFrame(dict(zip(named, flat, strict=True)))
+
+
+def _stacked(found: Moments) -> Array:
+    xp = namespace(found.weight)
+    return xp.stack([xp.astype(one, xp.float64) for one in found])
+
+
+def _interleaved(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Each row of the forecast's, with that of persistence under it."""
+    return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
