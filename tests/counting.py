@@ -45,7 +45,7 @@ def count(work):
         if event != "call" or not _inside(frame) or _inside(_caller(frame)):
             return
         name, arguments = frame.f_code.co_name, frame.f_locals
-        if name == "wrapper" or (name in _NO_WORK and not _compares_arrays(name, arguments)):
+        if _checks_flags(frame) or (name in _NO_WORK and not _compares_arrays(name, arguments)):
             return
         counts.calls += 1
         counts.waits += name in _WAITS or _is_masked(name, arguments)
@@ -64,9 +64,14 @@ def _inside(frame):
     return frame.f_code.co_filename.startswith(_LIBRARY)
 
 
+def _checks_flags(frame):
+    """Whether this is the library's own wrapper round a function."""
+    return _inside(frame) and frame.f_code.co_filename.endswith("_flags.py")
+
+
 def _caller(frame):
     caller = frame.f_back
-    while _inside(caller) and caller.f_code.co_name == "wrapper":
+    while _checks_flags(caller):
         caller = caller.f_back
     return caller
 
