@@ -17,7 +17,9 @@ Inputs = Annotated[
 ]
 Stations = Annotated[
     Path | None,
-    typer.Option("--stations", metavar="FILE", help="A station list, for reports with no position."),
+    typer.Option(
+        "--stations", metavar="FILE", help="A station list, for reports with no position."
+    ),
 ]
 Units = Annotated[
     str | None,
@@ -42,7 +44,9 @@ Window = Annotated[
 ]
 
 
-def keywords(*, levels: str | None = None, hours: str | None = None, **others: Any) -> dict[str, Any]:
+def keywords(
+    *, levels: str | None = None, hours: str | None = None, **others: Any
+) -> dict[str, Any]:
     """The options as typed, turned into keywords for `gpuoa.read`."""
     return {
         "levels": parse_levels(levels),

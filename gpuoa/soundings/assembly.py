@@ -96,11 +96,19 @@ def _fill(
             if turn:
                 old = grades[:, slot[rows]]
                 better = (old == 0) | ((grade == REPORTED) & (old < REPORTED))
-                new, grade = np.where(better, new, values[:, slot[rows]]), np.where(better, grade, old)
+                new, grade = (
+                    np.where(better, new, values[:, slot[rows]]),
+                    np.where(better, grade, old),
+                )
             values[:, slot[rows]] = new
             if grades.size:
                 grades[:, slot[rows]] = grade
-    pilot = join([b.pilot | {"sounding": b.pilot["sounding"] + n} for b, n in zip(blocks, firsts, strict=False)])
+    pilot = join(
+        [
+            b.pilot | {"sounding": b.pilot["sounding"] + n}
+            for b, n in zip(blocks, firsts, strict=False)
+        ]
+    )
     owner = pilot.pop("sounding")
     rows = np.flatnonzero(same_ascent[owner])
     rows = rows[np.lexsort((behind[owner[rows]], slot[owner[rows]]))]

@@ -44,7 +44,9 @@ class Block:
     points: Columns
 
     def within(self, first: np.datetime64, stop: np.datetime64) -> "Block":
-        kept, points = ((c["time"] >= first) & (c["time"] < stop) for c in (self.soundings, self.points))
+        kept, points = (
+            (c["time"] >= first) & (c["time"] < stop) for c in (self.soundings, self.points)
+        )
         pilot = take(self.pilot, kept[self.pilot["sounding"]])
         pilot["sounding"] = (np.cumsum(kept) - 1)[pilot["sounding"]]
         return replace(
@@ -70,7 +72,9 @@ class Batch:
         for block in self.blocks:
             times = np.concatenate([block.soundings["time"], block.points["time"]])
             for year in np.unique(times.astype("datetime64[Y]")):
-                pieces.setdefault(year.item().year, Batch()).blocks.append(block.within(year, year + 1))
+                pieces.setdefault(year.item().year, Batch()).blocks.append(
+                    block.within(year, year + 1)
+                )
         yield from sorted(pieces.items())
 
     @cached_property

@@ -14,6 +14,7 @@ from gpuoa.tables.dates import ORDERS
 from gpuoa.times import TimeLike, format_time, parse_time
 
 _MOST_LISTED = 1000
+_NO_MARGIN = np.timedelta64(0, "s")
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,9 @@ class ReadOptions:
         first = None if start is None else parse_time(start)
         last = None if end is None else parse_time(end, last=True)
         if first is not None and last is not None and first > last:
-            raise InputError(f"the start, {format_time(first)}, is after the end, {format_time(last)}")
+            raise InputError(
+                f"the start, {format_time(first)}, is after the end, {format_time(last)}"
+            )
         if dates not in (None, *ORDERS):
             raise unknown("order of dates", str(dates), ORDERS)
         if window is not None and not (math.isfinite(window) and 0 <= window <= 24):
@@ -73,10 +76,10 @@ class ReadOptions:
             window=cls.window if window is None else window,
         )
 
-    def covers(self, times: np.ndarray) -> np.ndarray:
-        """Which of the times are in the period asked for."""
-        inside = np.ones(times.shape, bool) if self.start is None else times >= self.start
-        return inside if self.end is None else inside & (times <= self.end)
+    def covers(self, times: np.ndarray, *, margin: np.timedelta64 = _NO_MARGIN) -> np.ndarray:
+        """Which of the times are in the period asked for, or within `margin` of it."""
+        inside = np.ones(times.shape, bool) if self.start is None else times >= self.start - margin
+        return inside if self.end is None else inside & (times <= self.end + margin)
 
 
 @dataclass
@@ -126,5 +129,7 @@ def _numbers(given: Any, what: str, least: float, most: float, unit: str) -> tup
     if not values.size:
         raise InputError(f"the list of {what}s is empty")
     for value in values[~((values >= least) & (values <= most))]:
-        raise InputError(f"unknown {what} {value:g}: {what}s are from {least:g} to {int(most)} {unit}")
+        raise InputError(
+            f"unknown {what} {value:g}: {what}s are from {least:g} to {int(most)} {unit}"
+        )
     return tuple(values.tolist())

@@ -4,7 +4,6 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 
 from gpuoa.errors import InputError
@@ -83,8 +82,6 @@ def _read_source(batch: Batch, source: Source, head: bytes, options: ReadOptions
     if not head.strip():
         raise _NotSoundings(f"{source.name}: the file is empty")
     for name, label in FORMATS.items():
-        if not find_spec(f"gpuoa.soundings.formats.{name}"):
-            continue
         module = import_module(f"gpuoa.soundings.formats.{name}")
         if module.recognises(head):
             return add(batch, source.name, label, module.parse(source, options, batch.log), options)

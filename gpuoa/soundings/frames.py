@@ -24,7 +24,9 @@ def frame_profiles(frame: pd.DataFrame, name: str, options: ReadOptions, log: Re
     units = frame.attrs.get("units") or vars(frame).get("units") or {}
     table = Table.of(frame, COLUMNS, name)
     for key, column in table.columns.items():
-        table.columns[key] = replace(column, unit=column.unit or str(units.get(column.heading) or ""))
+        table.columns[key] = replace(
+            column, unit=column.unit or str(units.get(column.heading) or "")
+        )
     return table_format.to_profiles(table, options, log)
 
 
@@ -41,7 +43,9 @@ def join_headers(held: list[Any]) -> list[Any]:
     return joined
 
 
-def dataset_profiles(dataset: xr.Dataset, name: str, options: ReadOptions, log: ReadLog) -> Profiles:
+def dataset_profiles(
+    dataset: xr.Dataset, name: str, options: ReadOptions, log: ReadLog
+) -> Profiles:
     """Variables are found by standard name or usual name, on any dimensions."""
     if stored.is_soundings(dataset):
         if any(f"{variable}_flag" in dataset for variable in ("z", "t", "u")):

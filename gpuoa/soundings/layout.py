@@ -38,17 +38,25 @@ def plan_layout(inventories: Sequence[Inventory], options: ReadOptions) -> Layou
     """Name the stations and choose the levels, the same for any period of the record."""
     whole = join_inventories(inventories)
     log = whole.log
-    if whole.levels.empty or not (whole.levels.to_numpy().any() or whole.pressures.size or len(whole.sites)):
+    if whole.levels.empty or not (
+        whole.levels.to_numpy().any() or whole.pressures.size or len(whole.sites)
+    ):
         raise InputError(_why_nothing(options, log))
     levels = _choose_levels(whole, options)
     sites = whole.sites
     known = _identify(sites, options.stations)
     names = _name_stations(known, log)
     station, number = np.unique(names, return_inverse=True)
-    usual = known.assign(number=number).sort_values(["count", "first"], ascending=[False, True], kind="stable")
-    lat, lon, elevation = usual.groupby("number")[["lat", "lon", "elevation"]].first().to_numpy(float).T
+    usual = known.assign(number=number).sort_values(
+        ["count", "first"], ascending=[False, True], kind="stable"
+    )
+    lat, lon, elevation = (
+        usual.groupby("number")[["lat", "lon", "elevation"]].first().to_numpy(float).T
+    )
     if (lost := station[np.isnan(lat)]).size:
-        remedy = "the station list lacks them" if options.stations else "--stations FILE gives positions"
+        remedy = (
+            "the station list lacks them" if options.stations else "--stations FILE gives positions"
+        )
         log.notes.append(
             f"{lost.size} of {station.size} stations have no position, so no analysis can use "
             f"them ({some_of(lost)}): {remedy}"
@@ -61,7 +69,9 @@ def plan_layout(inventories: Sequence[Inventory], options: ReadOptions) -> Layou
 
 def _strays(options: ReadOptions, log: ReadLog) -> str:
     hours = ", ".join(f"{hour:02g}" for hour in options.hours)
-    return f"{log.strays:,} reports are over {options.window:g} h from {hours} UTC, and were left out"
+    return (
+        f"{log.strays:,} reports are over {options.window:g} h from {hours} UTC, and were left out"
+    )
 
 
 def _why_nothing(options: ReadOptions, log: ReadLog) -> str:
@@ -121,7 +131,9 @@ def _identify(sites: pd.DataFrame, listing: StationList | None) -> pd.DataFrame:
         lat, lon = sites["lat"].to_numpy()[row, None], sites["lon"].to_numpy()[row, None]
         km = distance(lat, lon, named["lat"].to_numpy(), named["lon"].to_numpy())
         if km.size and km.min() < SAME_PLACE_KM / 3:
-            sites.loc[row, ["station", "key"]] = named[["station", "key"]].iloc[km.argmin()].tolist()
+            sites.loc[row, ["station", "key"]] = (
+                named[["station", "key"]].iloc[km.argmin()].tolist()
+            )
     return sites
 
 

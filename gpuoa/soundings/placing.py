@@ -110,7 +110,9 @@ def _soundings(rows: Columns, reports: Columns, points: Columns, levels: np.ndar
     """Merge reports of one station and one time, row by row, and find their values on levels."""
     by_pressure = (rows["pressure"] >= 0.01) & (rows["pressure"] <= 1200)
     pilot = take(rows, np.flatnonzero(~by_pressure))
-    pilot = take(pilot, np.isnan(pilot["pressure"]) & ~np.isnan(pilot["z"] + pilot["u"] + pilot["v"]))
+    pilot = take(
+        pilot, np.isnan(pilot["pressure"]) & ~np.isnan(pilot["z"] + pilot["u"] + pilot["v"])
+    )
     if not by_pressure.all():
         rows = take(rows, np.flatnonzero(by_pressure))
     size = reports["time"].size

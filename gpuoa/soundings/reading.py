@@ -130,7 +130,9 @@ def _from_reports(
             batches.append(read_file(item, options))
         else:
             batch, label = Batch(), type(item).__name__
-            convert = frames.dataset_profiles if isinstance(item, xr.Dataset) else frames.frame_profiles
+            convert = (
+                frames.dataset_profiles if isinstance(item, xr.Dataset) else frames.frame_profiles
+            )
             profiles = convert(item, f"the {label}", options, batch.log)  # type: ignore[operator]
             add(batch, f"the {label}", label, [profiles], options)
             batches.append(batch)

@@ -85,7 +85,9 @@ def _files_under(path: Path, named: bool) -> Iterator[InputFile]:
 
 
 def _is_hidden(member: str) -> bool:
-    return any(part.startswith((".", "__MACOSX", "~$")) for part in Path(member).parts if part != "..")
+    return any(
+        part.startswith((".", "__MACOSX", "~$")) for part in Path(member).parts if part != ".."
+    )
 
 
 @dataclass
@@ -156,7 +158,9 @@ def _spooled(stream: IO[bytes], encoding: str | None = None) -> Iterator[Path]:
 
 
 def _guarded(name: str, opener: Callable[[], Any], allowance: _Allowance | None = None) -> Source:
-    return Source(name, lambda: cast(BinaryIO, io.BufferedReader(_Guarded(name, opener, allowance))))
+    return Source(
+        name, lambda: cast(BinaryIO, io.BufferedReader(_Guarded(name, opener, allowance)))
+    )
 
 
 def _unpack(

@@ -60,7 +60,9 @@ class StationList:
         """Any name of a station to its row; an exact id comes before another's alias."""
         ids = self.table["id"].tolist()
         names = [self.table["letters"].tolist(), [station_key(one) for one in ids], ids]
-        return {name: row for some in names for row, name in reversed(list(enumerate(some))) if name}
+        return {
+            name: row for some in names for row, name in reversed(list(enumerate(some))) if name
+        }
 
     def find(self, identifier: str) -> int:
         """The station's row, or -1."""
@@ -95,7 +97,9 @@ def parse_station_list(content: bytes, name: str) -> StationList:
             return _listing(columns[0], "", *columns[1:].astype(float))
         lat, lon, elevation = columns[2:].astype(float)
         numbers = [number.zfill(5) if number.strip("9") else "" for number in columns[1]]
-        ids = np.array([number or letters for number, letters in zip(numbers, columns[0], strict=True)])
+        ids = np.array(
+            [number or letters for number, letters in zip(numbers, columns[0], strict=True)]
+        )
         return _listing(ids, columns[0], lat / 100, lon / 100, elevation)
     return _from_table(parse_table(content, _LIST_COLUMNS, name))
 
@@ -111,7 +115,9 @@ def _from_table(table: Table) -> StationList:
     letters = table.text(spare[0]) if spare else ""
     if table.faults:
         row = min(table.faults)
-        warn(f"{table.name}, line {table.lines[row]}: {table.faults[row]} ({len(table.faults)} in all)")
+        warn(
+            f"{table.name}, line {table.lines[row]}: {table.faults[row]} ({len(table.faults)} in all)"
+        )
     return _listing(table.text("station"), letters, lat, lon, elevation)
 
 

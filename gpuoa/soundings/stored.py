@@ -128,7 +128,15 @@ def to_profiles(soundings: xr.Dataset) -> Profiles:
     )
     kind = (kind[:, None] == np.array(KINDS)).argmax(1)
     moving = Profiles(
-        ids, when, lat, lon, np.full(size, np.nan), kind, np.zeros(size, int), np.arange(size), *rows
+        ids,
+        when,
+        lat,
+        lon,
+        np.full(size, np.nan),
+        kind,
+        np.zeros(size, int),
+        np.arange(size),
+        *rows,
     )
     return Profiles.join([fixed, moving])
 

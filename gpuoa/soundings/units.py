@@ -47,7 +47,13 @@ QUANTITIES = {
     "speed": "speed", "u": "speed", "v": "speed",
     "humidity": "humidity",
 }  # fmt: skip
-_SHORT_NAMES = {"p": "pressure", "z": "height", "t": "temperature", "td": "dewpoint", "wind": "speed"}
+_SHORT_NAMES = {
+    "p": "pressure",
+    "z": "height",
+    "t": "temperature",
+    "td": "dewpoint",
+    "wind": "speed",
+}
 
 
 def parse_units(units: Mapping[str, str] | str) -> dict[str, str]:

@@ -102,7 +102,9 @@ def level_heights(z: np.ndarray, levels: np.ndarray, lat: np.ndarray) -> np.ndar
     number = np.arange(levels.size)
     known = ~np.isnan(z)
     below = np.maximum.accumulate(np.where(known, number, -levels.size * 2), axis=1)
-    above = np.minimum.accumulate(np.where(known, number, levels.size * 3)[:, ::-1], axis=1)[:, ::-1]
+    above = np.minimum.accumulate(np.where(known, number, levels.size * 3)[:, ::-1], axis=1)[
+        :, ::-1
+    ]
     nearest = np.where(number - below <= above - number, below, above).clip(0, levels.size - 1)
     return np.where(known, z, typical + np.nan_to_num(np.take_along_axis(z - typical, nearest, 1)))
 

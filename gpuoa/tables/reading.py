@@ -11,7 +11,7 @@ from gpuoa.errors import InputError
 from gpuoa.files import PathLike
 from gpuoa.tables.headers import BLANKS, Aliases, Header, find_header, split_line
 from gpuoa.tables.table import Table
-from gpuoa.tables.text import LONGEST_LINE, decode, decodings
+from gpuoa.tables.text import LONGEST_LINE, decode, decodings, line_too_long
 
 _HEAD = 1 << 16
 _LONGEST_CELL = 20  # lines, for a quoted cell with line breaks in it
@@ -115,8 +115,7 @@ def _screen(
     ends = np.flatnonzero(raw == 10)
     lengths = np.diff(ends, prepend=-1) - 1
     if lengths.max() > LONGEST_LINE:
-        line = header.body + lengths.argmax() + 1
-        raise InputError(f"{name}, line {line}: it is longer than {LONGEST_LINE:,} bytes")
+        raise line_too_long(name, header.body + int(lengths.argmax()) + 1)
     counts = np.diff(np.searchsorted(np.flatnonzero(raw == ord(delimiter)), ends), prepend=0) + 1
     # Typed tables may leave off empty last cells; one that writes them out elsewhere does not.
     named = max(place for place, column in enumerate(header.columns) if column.heading) + 1

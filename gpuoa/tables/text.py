@@ -3,6 +3,8 @@
 import codecs
 import re
 
+from gpuoa.errors import InputError
+
 LONGEST_LINE = 1 << 20  # bytes
 
 _MARKS = (
@@ -13,6 +15,10 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CODE_PAGES = ("cp1252", "gb18030", "cp950", "cp932", "cp1251", "cp949", "cp1250")
+
+
+def line_too_long(name: str, line: int) -> InputError:
+    return InputError(f"{name}, line {line}: it is longer than {LONGEST_LINE:,} bytes")
 
 
 def marked_encoding(head: bytes) -> str | None:

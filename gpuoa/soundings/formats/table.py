@@ -37,7 +37,9 @@ def to_profiles(table: Table, options: ReadOptions, log: ReadLog) -> Profiles:
     _check_columns(table)
     time, (lat, lon), kind = table.times(options.dates), table.positions(), read_kinds(table)
     values, labelled = read_quantities(table, options.units, log)
-    ids, codes = table.distinct("station") if "station" in table else ([""], np.zeros(len(table), int))
+    ids, codes = (
+        table.distinct("station") if "station" in table else ([""], np.zeros(len(table), int))
+    )
     merged, names = pd.factorize(np.array(ids))
     station = merged[codes]
     for row, cause in sorted(table.faults.items()):
@@ -54,7 +56,9 @@ def to_profiles(table: Table, options: ReadOptions, log: ReadLog) -> Profiles:
     t = values["temperature"]
     td = np.where(np.isnan(values["dewpoint"]), t - values["depression"], values["dewpoint"])
     with np.errstate(all="ignore"):
-        humid = dew_point_from_relative(t, np.where(values["humidity"] > 0, values["humidity"], np.nan))
+        humid = dew_point_from_relative(
+            t, np.where(values["humidity"] > 0, values["humidity"], np.nan)
+        )
     polar = wind_components(values["direction"], values["speed"])
     u, v = np.where(np.isnan(values["u"] + values["v"]), polar, (values["u"], values["v"]))
     profiles = Profiles(
@@ -73,7 +77,8 @@ def to_profiles(table: Table, options: ReadOptions, log: ReadLog) -> Profiles:
 
 def _check_columns(table: Table) -> None:
     needs = {
-        "pressure": "pressure" in table or ("height" in table and ("speed" in table or "u" in table)),
+        "pressure": "pressure" in table
+        or ("height" in table and ("speed" in table or "u" in table)),
         "height, temperature or wind": any(name in table for name in _MEASURED),
         "station or position": "station" in table or "lat" in table,
     }

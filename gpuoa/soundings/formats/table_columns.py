@@ -56,7 +56,18 @@ _LIKE = {"dewpoint": "temperature", "depression": "temperature", "top": "pressur
     "v": "speed",
 }
 _KIND_WORDS = {
-    LAND: ("", "land", "station", "fixed", "sounding", "radiosonde", "sonde", "raob", "temp", "pilot"),
+    LAND: (
+        "",
+        "land",
+        "station",
+        "fixed",
+        "sounding",
+        "radiosonde",
+        "sonde",
+        "raob",
+        "temp",
+        "pilot",
+    ),
     SHIP: ("ship", "tempship", "mobile", "dropsonde"),
     AIRCRAFT: ("aircraft", "airep", "amdar", "acars"),
     SATELLITE: ("satellite", "satob", "satem", "amv", "sat", "thickness"),
