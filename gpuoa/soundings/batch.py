@@ -79,12 +79,22 @@ class Batch:
 
     @cached_property
     def inventory(self) -> Inventory:
-        parts = [_inventory(block) for block in self.blocks]
-        return replace(join_inventories(parts), log=self.log)
+        if not self.blocks:
+            return replace(join_inventories([]), log=self.log)
+        levels = pd.DataFrame(join([_level_counts(block) for block in self.blocks]))
+        pressures = np.concatenate([block.points["level"] for block in self.blocks])
+        return Inventory(
+            _sites(join([block.soundings for block in self.blocks])),
+            levels.groupby("level").sum().rename_axis(None),
+            np.unique(pressures.round()),
+            self.log,
+        )
 
 
 def take(columns: Columns, rows: np.ndarray) -> Columns:
-    return {name: column[rows] for name, column in columns.items()}
+    """The rows that positions or a mask pick."""
+    rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+    return {name: column.take(rows) for name, column in columns.items()}
 
 
 def join(parts: Sequence[Columns]) -> Columns:
@@ -107,21 +117,20 @@ def join_inventories(parts: Sequence[Inventory]) -> Inventory:
     )
 
 
-def _inventory(block: Block) -> Inventory:
-    fixed = take(block.soundings, block.soundings["kind"] == LAND)
+def _sites(soundings: Columns) -> pd.DataFrame:
+    fixed = take(soundings, soundings["kind"] == LAND)
     site = label_rows(*(fixed[name] for name in SITE))
     order = np.argsort(fixed["time"], kind="stable")
     first = order[first_of_each(site[order])]
     sites = {name: fixed[name][first] for name in SITE}
+    return pd.DataFrame({**sites, "count": np.bincount(site), "first": fixed["time"][first]})
+
+
+def _level_counts(block: Block) -> Columns:
     best, heights = block.grades.max(0), standard_height(block.levels)
     lowest, highest = block.pilot["z"].min(initial=np.inf), block.pilot["z"].max(initial=-np.inf)
-    counts = {
+    return {
+        "level": block.levels,
         "firm": (best >= NEAR).sum(0) + ((heights >= lowest) & (heights <= highest)),
         "any": (best > 0).sum(0),
     }
-    return Inventory(
-        pd.DataFrame({**sites, "count": np.bincount(site), "first": fixed["time"][first]}),
-        pd.DataFrame(counts, block.levels),
-        np.unique(block.points["level"].round()),
-        ReadLog(),
-    )

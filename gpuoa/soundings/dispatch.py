@@ -13,6 +13,7 @@ from gpuoa.soundings.context import ReadLog, ReadOptions, Source
 from gpuoa.soundings.placing import place
 from gpuoa.soundings.profiles import Profiles
 from gpuoa.soundings.sources import InputFile, open_sources
+from gpuoa.soundings.stations import is_station_list
 from gpuoa.tables.dates import AmbiguousDates
 
 # Module and label, in the order in which they are tried: the surest marks first.
@@ -25,7 +26,7 @@ FORMATS = {
     "temp": "TEMP",
     "table": "CSV",
 }
-_ROWS_AT_ONCE = 50_000
+_ROWS_AT_ONCE = 30_000
 
 
 class _NotSoundings(InputError):
@@ -85,6 +86,8 @@ def _read_source(batch: Batch, source: Source, head: bytes, options: ReadOptions
         module = import_module(f"gpuoa.soundings.formats.{name}")
         if module.recognises(head):
             return add(batch, source.name, label, module.parse(source, options, batch.log), options)
+    if is_station_list(head):
+        raise _NotSoundings(f"{source.name}: it is a station list, for --stations")
     if head.startswith(b"GRIB"):
         raise _NotSoundings(f"{source.name}: it holds grids, not soundings")
     raise _NotSoundings(
@@ -94,7 +97,7 @@ def _read_source(batch: Batch, source: Source, head: bytes, options: ReadOptions
 
 def _from_dataset(path: Path, name: str, options: ReadOptions, log: ReadLog) -> Iterator[Profiles]:
     with stored.open_dataset(path, name) as dataset:
-        yield frames.dataset_profiles(dataset, name, options, log)
+        yield from frames.dataset_profiles(dataset, name, options, log)
 
 
 def _pass_over(error: InputError, log: ReadLog) -> str:

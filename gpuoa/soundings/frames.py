@@ -1,5 +1,6 @@
 """Soundings that the caller holds as a pandas DataFrame or an xarray Dataset."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import xarray as xr
 from gpuoa.errors import InputError
 from gpuoa.soundings import stored
 from gpuoa.soundings.context import ReadLog, ReadOptions
+from gpuoa.soundings.dataset import select_times
 from gpuoa.soundings.formats import table as table_format
 from gpuoa.soundings.formats.table_columns import COLUMNS
 from gpuoa.soundings.profiles import Profiles
@@ -45,13 +47,24 @@ def join_headers(held: list[Any]) -> list[Any]:
 
 def dataset_profiles(
     dataset: xr.Dataset, name: str, options: ReadOptions, log: ReadLog
-) -> Profiles:
-    """Variables are found by standard name or usual name, on any dimensions."""
-    if stored.is_soundings(dataset):
-        if any(f"{variable}_flag" in dataset for variable in ("z", "t", "u")):
-            log.notes.append(f"{name}: its checked values were merged in, without their flags")
-        log.outside += int((~options.covers(dataset["time"].values)).sum())
-        return stored.to_profiles(stored.load(dataset, name, options))
+) -> Iterator[Profiles]:
+    """Our own Soundings a year at a time; any other Dataset as a table."""
+    if not stored.is_soundings(dataset):
+        yield frame_profiles(_as_frame(dataset, name), name, options, log)
+        return
+    if any(f"{variable}_flag" in dataset for variable in ("z", "t", "u")):
+        log.notes.append(f"{name}: it was checked before, and is read here without its flags")
+    earlier = str(dataset.attrs.get("read_skipped", "")).splitlines()
+    log.extend(ReadLog(earlier, skips=int(dataset.attrs.get("read_skipped_count", 0))))
+    times = dataset["time"].values
+    log.outside += int((~options.covers(times)).sum())
+    years = times.astype("datetime64[Y]")
+    for year in np.unique(years[options.covers(times)]):
+        yield stored.to_profiles(stored.load(select_times(dataset, years == year), name, options))
+
+
+def _as_frame(dataset: xr.Dataset, name: str) -> pd.DataFrame:
+    """Variables are found by usual name or standard name, on any dimensions."""
     keys = [str(key) for key in dataset.variables]
     names = {}
     for headings in (keys, [dataset[key].attrs.get("standard_name", "") for key in keys]):
@@ -76,4 +89,4 @@ def dataset_profiles(
         key: getattr(column.data, "units", column.attrs.get("units"))
         for key, column in zip(names, columns, strict=True)
     }
-    return frame_profiles(frame, name, options, log)
+    return frame

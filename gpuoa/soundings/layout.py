@@ -23,7 +23,7 @@ SAME_PLACE_KM = 15.0
 
 @dataclass(frozen=True)
 class Layout:
-    """The stations, sorted by name, and the levels; `sites` gives each SITE its station `number`."""
+    """The levels, and the stations by name; `sites` gives each SITE its station's `number`."""
 
     levels: np.ndarray
     station: np.ndarray

@@ -6,7 +6,13 @@ from gpuoa.soundings.batch import Block, Columns, take
 from gpuoa.soundings.context import ReadLog, ReadOptions
 from gpuoa.soundings.grouping import first_of_each, label_rows, run_starts
 from gpuoa.soundings.profiles import LAND, SATELLITE, SHIP, Profiles
-from gpuoa.soundings.vertical import on_levels, pressure_keys, standard_pressure
+from gpuoa.soundings.vertical import (
+    MISSING,
+    on_levels,
+    pressure_keys,
+    standard_pressure,
+    within_reach,
+)
 from gpuoa.variables import STANDARD_LEVELS, VARIABLES
 
 _DAY = 86400
@@ -109,12 +115,10 @@ def _points(
 def _soundings(rows: Columns, reports: Columns, points: Columns, levels: np.ndarray) -> Block:
     """Merge reports of one station and one time, row by row, and find their values on levels."""
     by_pressure = (rows["pressure"] >= 0.01) & (rows["pressure"] <= 1200)
-    pilot = take(rows, np.flatnonzero(~by_pressure))
-    pilot = take(
-        pilot, np.isnan(pilot["pressure"]) & ~np.isnan(pilot["z"] + pilot["u"] + pilot["v"])
-    )
+    by_height = np.isnan(rows["pressure"]) & np.isfinite(rows["z"] + rows["u"] + rows["v"])
+    pilot = take({name: rows[name] for name in ("report", "z", "u", "v")}, by_height)
     if not by_pressure.all():
-        rows = take(rows, np.flatnonzero(by_pressure))
+        rows = take(rows, by_pressure)
     size = reports["time"].size
     filled = sum(np.isfinite(rows[name]).view(np.uint8) for name in ("z", "t", "td", "u"))
     fullness = np.bincount(rows["report"], filled, size) + np.bincount(pilot["report"], None, size)
@@ -141,6 +145,8 @@ def _soundings(rows: Columns, reports: Columns, points: Columns, levels: np.ndar
         order[tied] = rivals[np.lexsort((*merit, keys[tied]))]
         rows = {name: rows[name][order] for name in VARIABLES}
     values, grades = on_levels(keys, rows, soundings["time"].size, levels)
+    windless = grades[VARIABLES.index("u")] == MISSING
+    pilot = take(pilot, within_reach(ascent[pilot["report"]], pilot["z"], windless, levels))
     pilot = take(pilot, np.argsort(standing[pilot["report"]], kind="stable"))
     winds = {"sounding": ascent[pilot["report"]]} | {name: pilot[name] for name in ("z", "u", "v")}
     return Block(levels, soundings, values, grades, winds, points)

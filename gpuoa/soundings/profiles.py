@@ -45,6 +45,7 @@ class Profiles:
         joined = {
             name: np.concatenate([one.column(name) for one in batches])
             for name in (field.name for field in fields(cls)[:-1])
+            if any(getattr(one, name) is not None for one in batches)
         }
         firsts = np.cumsum([0, *(len(one.station) for one in batches[:-1])])
         shift = np.repeat(firsts, [len(one.report) for one in batches])

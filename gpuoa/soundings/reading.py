@@ -129,13 +129,18 @@ def _from_reports(
         if isinstance(item, InputFile):
             batches.append(read_file(item, options))
         else:
-            batch, label = Batch(), type(item).__name__
-            convert = (
-                frames.dataset_profiles if isinstance(item, xr.Dataset) else frames.frame_profiles
-            )
-            profiles = convert(item, f"the {label}", options, batch.log)  # type: ignore[operator]
-            add(batch, f"the {label}", label, [profiles], options)
-            batches.append(batch)
+            batches.append(_read_held(item, options))
         if progress:
             progress(len(batches), len(items))
     return assemble(batches, plan_layout([batch.inventory for batch in batches], options))
+
+
+def _read_held(held: pd.DataFrame | xr.Dataset, options: ReadOptions) -> Batch:
+    batch = Batch()
+    if isinstance(held, xr.Dataset):
+        pieces = frames.dataset_profiles(held, "the Dataset", options, batch.log)
+        add(batch, "the Dataset", "Dataset", pieces, options)
+    else:
+        profiles = frames.frame_profiles(held, "the DataFrame", options, batch.log)
+        add(batch, "the DataFrame", "DataFrame", [profiles], options)
+    return batch

@@ -20,7 +20,8 @@ COLUMNS: Aliases = {
     "station": (
         "stationid", "stationnumber", "wmo", "wmoid", "wmonumber", "wmoindex", "igraid", "stnm",
         "stnid", "stn", "stationno", "id", "sid", "stid", "stationcode", "site", "siteid", "ident",
-        "icao", "callsign", "number", "code", "stationname", "name", "站号", "区站号", "站號", "測站",
+        "icao", "callsign", "number", "code", "stationname", "name",
+        "站号", "区站号", "站號", "測站",
     ),
     **POSITION,
     "elevation": (
@@ -40,6 +41,7 @@ _IGRA_LINE = re.compile(
 _GEMPAK_LINE = re.compile(
     r"(?m)^(\w*)[ \t]+(\d{1,6}) .{0,48}?[ \t](-?\d{1,4})[ \t]+(-?\d{1,5})[ \t]+(-?\d{1,4})(?=\s|$)"
 )
+_HEADING = re.compile(r"(?i)\blat\D*lon|\blon\D*lat")
 
 
 def station_key(identifier: str) -> str:
@@ -80,28 +82,38 @@ def read_station_list(given: Any) -> StationList:
         return _from_table(Table.of(given, _LIST_COLUMNS, "the station list"))
     if not Path(given).is_file():
         raise InputError(f"{given}: there is no such station list")
-    return parse_station_list(Path(given).read_bytes(), str(given))
+    return _parse(Path(given).read_bytes(), str(given))
 
 
-def parse_station_list(content: bytes, name: str) -> StationList:
+def is_station_list(head: bytes) -> bool:
+    """Whether it is the start of IGRA's or GEMPAK's list."""
+    return _in_columns(head) is not None
+
+
+def _in_columns(content: bytes) -> tuple[re.Pattern[str], np.ndarray, int] | None:
+    """The pattern that most lines fit, their (field, station) text, and how many do not fit."""
     text = decode(content, decodings(content)[0])
-    lines = [line for line in text.split("\n") if line.strip() and line[0] not in "!#"]
+    lines = [line[:200] for line in text.split("\n") if line.strip() and line[0] not in "!#"]
     for pattern in (_IGRA_LINE, _GEMPAK_LINE):
-        found = [match.groups("nan") for line in lines if (match := pattern.match(line[:200]))]
-        if 2 * len(found) <= len(lines) or re.search(r"(?i)\blat\D*lon", lines[0]):
-            continue
-        if len(found) < len(lines):
-            warn(f"{name}: {len(lines) - len(found)} lines are not stations, and were left out")
-        columns = np.array(found).T
-        if pattern is _IGRA_LINE:
-            return _listing(columns[0], "", *columns[1:].astype(float))
-        lat, lon, elevation = columns[2:].astype(float)
-        numbers = [number.zfill(5) if number.strip("9") else "" for number in columns[1]]
-        ids = np.array(
-            [number or letters for number, letters in zip(numbers, columns[0], strict=True)]
-        )
-        return _listing(ids, columns[0], lat / 100, lon / 100, elevation)
-    return _from_table(parse_table(content, _LIST_COLUMNS, name))
+        found = [match.groups("nan") for line in lines if (match := pattern.match(line))]
+        headed = lines and "\t" in lines[0] and not pattern.match(lines[0])
+        if 2 * len(found) > len(lines) and not headed and not _HEADING.search(lines[0]):
+            return pattern, np.array(found).T, len(lines) - len(found)
+    return None
+
+
+def _parse(content: bytes, name: str) -> StationList:
+    if not (fixed := _in_columns(content)):
+        return _from_table(parse_table(content, _LIST_COLUMNS, name))
+    pattern, columns, unread = fixed
+    if unread:
+        warn(f"{name}: left out {unread} of its lines, which are not stations")
+    if pattern is _IGRA_LINE:
+        return _listing(columns[0], "", *columns[1:].astype(float))
+    lat, lon, elevation = columns[2:].astype(float)
+    numbers = np.strings.zfill(columns[1], 5)
+    ids = np.where(np.strings.strip(columns[1], "9") == "", columns[0], numbers)
+    return _listing(ids, columns[0], lat / 100, lon / 100, elevation)
 
 
 def _from_table(table: Table) -> StationList:

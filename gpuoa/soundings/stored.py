@@ -58,7 +58,7 @@ def open_dataset(file: Path, name: str) -> xr.Dataset:
     if not isinstance(version, int | np.integer) or version > FORMAT:
         dataset.close()
         raise InputError(
-            f"{name}: its format, {version}, is newer than this gpuoa reads ({FORMAT}): upgrade gpuoa"
+            f"{name}: its format, {version}, is newer than this gpuoa's, {FORMAT}: upgrade"
         )
     return dataset
 

@@ -1,5 +1,6 @@
 """Telling the user what was read and what was skipped."""
 
+import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -13,6 +14,7 @@ from gpuoa.variables import VARIABLES
 
 _SHOWN = 5
 _MOST_NOTES = 200
+_HOW_TO_LIST = " (gpuoa info --skipped lists them)"
 
 
 def log_attributes(log: ReadLog) -> dict[str, Any]:
@@ -46,18 +48,18 @@ def summarize(soundings: xr.Dataset) -> str:
     return "\n".join([*lines, *log_lines(soundings.attrs)])
 
 
-def log_lines(attrs: Mapping[str, Any], *, shown: int = _SHOWN) -> list[str]:
+def log_lines(attrs: Mapping[str, Any], *, everything: bool = False) -> list[str]:
     """The skipped reports and the remarks that `log_attributes` stored."""
-    lines = []
+    lines, shown = [], sys.maxsize if everything else _SHOWN
     if count := int(attrs.get("read_skipped_count", 0)):
         entries = attrs["read_skipped"].splitlines()[:shown]
         lines += [f"Skipped {count:,} damaged or unusable:", *(f"  {entry}" for entry in entries)]
         if count > len(entries):
-            lines.append(f"  and {count - len(entries):,} more (gpuoa info --skipped lists them)")
+            lines.append(f"  and {count - len(entries):,} more" + _HOW_TO_LIST * (not everything))
     notes = attrs.get("read_notes", "").splitlines()
     lines += [f"Note: {note}" for note in notes[-2 * shown :]]
     if len(notes) > 2 * shown:
-        lines.append(f"  and {len(notes) - 2 * shown} more notes (gpuoa info --skipped lists them)")
+        lines.append(f"  and {len(notes) - 2 * shown} more notes{_HOW_TO_LIST}")
     return lines
 
 

@@ -20,6 +20,7 @@ NEAR_GAP = 0.1  # in ln p
 WIDEST_GAP = 0.41  # 300 to 200 hPa
 WIDEST_HEIGHT_GAP = 3200.0  # m
 
+_HIGHEST_KM = 50
 _SHIFT = 20
 _TOP = (1 << _SHIFT) - 1
 _STANDARD_PRESSURES = np.log([1277.8, 1013.25, 850, 700, 500, 400, 300, 226.32, 54.75, 8.68, 1.109])
@@ -107,6 +108,19 @@ def level_heights(z: np.ndarray, levels: np.ndarray, lat: np.ndarray) -> np.ndar
     ]
     nearest = np.where(number - below <= above - number, below, above).clip(0, levels.size - 1)
     return np.where(known, z, typical + np.nan_to_num(np.take_along_axis(z - typical, nearest, 1)))
+
+
+def within_reach(
+    sounding: np.ndarray, z: np.ndarray, wanted: np.ndarray, levels: np.ndarray
+) -> np.ndarray:
+    """Which rows, known by height, could bear on a `wanted` (sounding, level) in any climate."""
+    if not z.size:
+        return np.zeros(0, bool)
+    heights = standard_height(levels)[:, None]
+    reach = WIDEST_HEIGHT_GAP + 1000 + 0.15 * heights
+    near = np.abs(1000 * np.arange(_HIGHEST_KM) + 500 - heights) < reach
+    needed = wanted.astype(np.float32) @ near.astype(np.float32) > 0
+    return needed[sounding, (z / 1000).clip(0, _HIGHEST_KM - 1).astype(np.intp)]
 
 
 def at_heights(

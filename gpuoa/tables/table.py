@@ -119,8 +119,11 @@ class Table:
     def refuse_faults(self) -> None:
         """For tables in which every row counts: stop at the first fault so far."""
         if self.faults:
-            row = min(self.faults)
-            raise InputError(f"{self.name}, line {self.lines[row]}: {self.faults[row]}")
+            raise InputError(self.fault(min(self.faults)))
+
+    def fault(self, row: int) -> str:
+        """What is wrong with a row, with its file and line."""
+        return f"{self.name}, line {self.lines[row]}: {self.faults[row]}"
 
     def blame(self, name: str, bad: np.ndarray, cause: str) -> None:
         rows = np.flatnonzero(bad)

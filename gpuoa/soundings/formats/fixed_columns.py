@@ -8,13 +8,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gpuoa.soundings.context import Source
 from gpuoa.tables.text import LONGEST_LINE, line_too_long
 
 _BLOCK = 1 << 21  # bytes
-_WIDEST = 128
+_PADDING = bytes(128)  # so that the last line, too, can be read to any width
 _LINES_IN_CACHE = 512
 BLANK, MINUS, ZERO = b" -0"
 
@@ -30,7 +29,9 @@ class Lines:
 
     def columns(self, which: np.ndarray, width: int) -> np.ndarray:
         """(column, line) bytes of some lines. A short line runs on into its line end."""
-        rows = sliding_window_view(self.raw, width)[self.starts[which]]
+        # A record begins at every byte, so that one index copies a whole line.
+        records = np.ndarray(self.raw.size - width + 1, f"V{width}", self.raw, strides=(1,))
+        rows = records[self.starts[which]].view(np.uint8).reshape(-1, width)
         columns = np.empty(rows.shape[::-1], np.uint8)
         for first in range(0, len(rows), _LINES_IN_CACHE):
             part = slice(first, first + _LINES_IN_CACHE)
@@ -43,19 +44,20 @@ def blocks_of_lines(source: Source, mark: bytes) -> Iterator[Lines]:
     waiting, lines_before = b"", 0
     with source.open() as stream:
         while (fresh := stream.read(_BLOCK)) or waiting:
+            last = len(fresh) < _BLOCK
             if b"\r" in fresh:
                 fresh = fresh.replace(b"\r", b"" if b"\n" in fresh or len(fresh) < 3 else b"\n")
-            text = waiting + fresh
-            cut = text.rfind(b"\n" + mark) + 1 if fresh else len(text)
-            if len(text) - cut > _BLOCK:
-                cut = text.rfind(b"\n") + 1 or len(text)
-            waiting = text[cut:]
-            if not cut:
-                continue
-            lines, count = _split(text[:cut], lines_before)
-            if lines.lengths.max(initial=0) > LONGEST_LINE:
-                raise line_too_long(source.name, lines.numbers[lines.lengths.argmax()])
-            lines_before += count
+            text = b"".join([waiting, fresh, b"\n" * last, _PADDING])
+            size = len(text) - len(_PADDING)
+            cut = size if last else text.rfind(b"\n" + mark) + 1
+            if size - cut > _BLOCK:
+                cut = text.rfind(b"\n") + 1
+            lines, count = _split(text, cut, lines_before)
+            waiting, lines_before = text[cut:size], lines_before + count
+            for number in lines.numbers[lines.lengths > LONGEST_LINE]:
+                raise line_too_long(source.name, number)
+            if len(waiting) - waiting.rfind(b"\n") > LONGEST_LINE:
+                raise line_too_long(source.name, lines_before + waiting.count(b"\n") + 1)
             yield lines
 
 
@@ -75,16 +77,13 @@ def whole_numbers(field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values, sound
 
 
-def _split(text: bytes, lines_before: int) -> tuple[Lines, int]:
-    """The lines, and their count with the blank ones."""
-    text = text if text.endswith(b"\n") else text + b"\n"
-    raw = np.frombuffer(text + bytes(_WIDEST), np.uint8)
-    ends = np.flatnonzero(raw == ord("\n"))
-    starts = np.append(0, ends[:-1] + 1)
+def _split(text: bytes, size: int, lines_before: int) -> tuple[Lines, int]:
+    """The lines in the first `size` bytes, and their count with the blank ones."""
+    raw = np.frombuffer(text, np.uint8)
+    ends = np.flatnonzero(raw[:size] == ord("\n"))
+    starts = np.append(0, ends + 1)[:-1]
     filled = ends > starts
     for line in np.flatnonzero(filled & (raw[starts] <= BLANK)).tolist():
-        filled[line] = ends[line] - starts[line] > LONGEST_LINE or bool(
-            text[starts[line] : ends[line]].strip(b" \t\f\x1a\0")
-        )
+        filled[line] = bool(text[starts[line] : ends[line]].strip(b" \t\f\x1a\0"))
     kept = np.flatnonzero(filled)
     return Lines(raw, starts[kept], (ends - starts)[kept], kept + lines_before + 1), ends.size

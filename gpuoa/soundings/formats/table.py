@@ -42,8 +42,8 @@ def to_profiles(table: Table, options: ReadOptions, log: ReadLog) -> Profiles:
     )
     merged, names = pd.factorize(np.array(ids))
     station = merged[codes]
-    for row, cause in sorted(table.faults.items()):
-        log.count(f"{table.name}, line {table.lines[row]}: {cause}")
+    for row in sorted(table.faults):
+        log.count(table.fault(row))
     rows = np.delete(np.arange(len(table)), list(table.faults))
     # From the ground up, so that a drifting balloon's position is that of its launch.
     rows = rows[np.argsort(-values["pressure"][rows], kind="stable")]

@@ -1,0 +1,53 @@
+"""`gpuoa info`: what the inputs hold, before a long run."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import typer
+
+from gpuoa.cli import options
+from gpuoa.cli import reading_options as reading
+from gpuoa.cli.progress import progress_bar
+
+
+def command(
+    inputs: reading.Inputs,
+    each_station: Annotated[
+        bool, typer.Option("--each-station", help="List every station.")
+    ] = False,
+    skipped: Annotated[
+        bool, typer.Option("--skipped", help="List what was skipped, up to a thousand reports.")
+    ] = False,
+    levels: options.Levels = None,
+    start: options.Start = None,
+    end: options.End = None,
+    stations: reading.Stations = None,
+    units: reading.Units = None,
+    month: reading.Month = None,
+    dates: reading.Dates = None,
+    hours: reading.Hours = None,
+    window: reading.Window = None,
+) -> None:
+    """Show the stations, period, hours, levels and gaps of some soundings."""
+    from gpuoa.soundings.batch import Batch
+    from gpuoa.soundings.census import take_census
+    from gpuoa.soundings.census_text import describe
+    from gpuoa.soundings.context import ReadOptions
+    from gpuoa.soundings.reading import list_files, read_file
+    from gpuoa.soundings.summary import log_lines
+
+    typed = reading.keywords(
+        levels=levels, start=start, end=end, stations=stations, units=units, month=month,
+        dates=dates, hours=hours, window=window,
+    )  # fmt: skip
+    chosen, files = ReadOptions.of(**typed), list_files(inputs)
+
+    def batches() -> Iterator[Batch]:
+        with progress_bar("Reading", "files") as update:
+            for done, file in enumerate(files):
+                update(done, len(files))
+                yield read_file(file, chosen)
+
+    census = take_census(batches(), chosen)
+    log = "\n".join(log_lines(census.layout.attrs, everything=skipped))
+    print(*describe(census, every_station=each_station), *filter(None, [log]), sep="\n\n")
