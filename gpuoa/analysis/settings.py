@@ -52,6 +52,25 @@ def choose_method(
         raise InputError(f"[{name}] {error}") from None
 
 
+def method_or_preset(given: Method | str) -> Method:
+    """A method as it is, or by its name or that of a preset."""
+    if isinstance(given, str):
+        return choose_method(preset=given) if _plain(given) in PRESETS else choose_method(given)
+    if isinstance(given, type) or not hasattr(given, "prepare"):
+        raise InputError(f"a method is a name or an object such as gpuoa.Barnes(), not {given!r}")
+    return given
+
+
+def label_of(method: Method) -> str:
+    """The name of its preset, or else its own with the settings that are not the defaults."""
+    for preset, owner in PRESETS.items():
+        if owner == method.name and method == choose_method(preset=preset):
+            return preset
+    usual = describe(choose_method(method.name))
+    changed = [f"{key}={value}" for key, value in describe(method).items() if value != usual[key]]
+    return " ".join([method.name, *changed])
+
+
 def describe(method: Method) -> dict[str, Any]:
     """The method's name under `method`, and all its settings, as plain JSON values."""
     return {"method": method.name} | _as_json(method)

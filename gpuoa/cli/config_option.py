@@ -10,7 +10,11 @@ def _use_as_defaults(context: typer.Context, path: Path | None) -> Path | None:
     if path is not None:
         from gpuoa.run.config import read_config
 
-        context.default_map = read_config(Path(path)).flags
+        repeatable = {option.name for option in context.command.params if option.multiple}
+        context.default_map = {
+            name: [value] if name in repeatable and isinstance(value, str) else value
+            for name, value in read_config(Path(path)).flags.items()
+        }
     return path
 
 
