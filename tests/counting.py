@@ -14,14 +14,15 @@ import numpy as np
 
 from gpuoa_backends import backend_of
 
-_LIBRARY = os.path.dirname(strict.__file__)
+_LIBRARY = os.path.dirname(strict.linalg.__file__)  # loads linalg now, so that it is not counted
 _WAITS = {
     "__bool__", "__float__", "__int__", "__index__", "to_device", "nonzero", "repeat", "clip",
     "unique_all", "unique_counts", "unique_inverse", "unique_values",
 }  # fmt: skip
 _NO_WORK = {
     "shape", "ndim", "size", "dtype", "device", "isdtype", "finfo", "iinfo", "result_type",
-    "__array_namespace__", "__array_namespace_info__", "default_device", "__eq__", "__hash__",
+    "__array_namespace__", "__array_namespace_info__", "__getattr__",
+    "default_device", "__eq__", "__hash__",
 }  # fmt: skip
 
 
