@@ -20,6 +20,10 @@ _HOMES = {
     "Barnes": "gpuoa.analysis.barnes",
     "Cressman": "gpuoa.analysis.cressman",
     "find_lows": "gpuoa.lows.finding",
+    "read_tracks": "gpuoa.lows.tables",
+    "Climatology": "gpuoa.lows.climatology",
+    "compare_tracks": "gpuoa.lows.comparison",
+    "composite_lows": "gpuoa.lows.composites",
 }
 __all__ = ["__version__", *_HOMES]
 

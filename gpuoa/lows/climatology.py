@@ -9,6 +9,7 @@ import pandas as pd
 
 from gpuoa.earth.sphere import RADIAN, RADIUS_KM, distance, wrap
 from gpuoa.lows.compass import compass_point
+from gpuoa.lows.density import track_density
 
 BIN_WIDTH = {"lon": 10, "lat": 5}  # degrees
 TOTAL = "all"
@@ -51,6 +52,20 @@ class Climatology:
             lows["type"] = groups["type"].first()
         return lows.reset_index()
 
+    @cached_property
+    def density(self) -> pd.DataFrame:
+        """How many lows pass through each 5° box that any does, by its south-west corner."""
+        return track_density(self.tracks)
+
+    @property
+    def extent(self) -> str:
+        """As `8 lows, 1985-06-14 to 1986-07-18`."""
+        count, times = len(self.lows), self.tracks["time"]
+        if not count:
+            return "No lows"
+        days = dict.fromkeys(f"{time:%Y-%m-%d}" for time in (times.min(), times.max()))
+        return f"{count:,} low{'s' * (count > 1)}, {' to '.join(days)}"
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, by the name of its file."""
         return {
@@ -61,6 +76,7 @@ class Climatology:
             "table6_headings": self.headings(),
             "table7_years_and_months": self.years_and_months(),
             "life_by_longitude": self.life_by_longitude(),
+            "density": self.density,
             "lows": self.lows,
         }
 
@@ -121,7 +137,7 @@ def rhumb_heading(start_lat: pd.Series, end_lat: pd.Series, east: pd.Series) -> 
 def bin_edges(values: np.ndarray, axis: str) -> np.ndarray:
     """Rising edges of the bins that span the values; longitudes go the short way, past 180."""
     width = BIN_WIDTH[axis]
-    used = np.unique(_lower_edge(values, axis))
+    used = np.unique(lower_edge(values, axis))
     if not used.size:
         return used
     if axis == "lon":
@@ -134,7 +150,7 @@ def binned(values: pd.Series, axis: str) -> pd.Categorical:
     """The bin of each longitude or latitude, labelled as `170E-180` or `15N-20N`."""
     edges = bin_edges(values.to_numpy(float), axis)
     labels = [f"{place_name(a, axis)}-{place_name(b, axis)}" for a, b in pairwise(edges)]
-    codes = (_lower_edge(values.to_numpy(float), axis) - edges[:1]) % 360 // BIN_WIDTH[axis]
+    codes = (lower_edge(values.to_numpy(float), axis) - edges[:1]) % 360 // BIN_WIDTH[axis]
     return pd.Categorical.from_codes(codes, pd.Index(labels, dtype=str))
 
 
@@ -145,7 +161,8 @@ def place_name(degrees: float, axis: str) -> str:
     return f"{abs(degrees):g}{side if degrees % 180 else ''}"
 
 
-def _lower_edge(values: np.ndarray, axis: str) -> np.ndarray:
+def lower_edge(values: np.ndarray, axis: str) -> np.ndarray:
+    """The west or south edge of the bin of each longitude or latitude."""
     width = BIN_WIDTH[axis]
     edge = np.floor(values / width + 1e-9).astype(int) * width
     return wrap(edge, -180) if axis == "lon" else np.minimum(edge, 90 - width)

@@ -2,55 +2,28 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from gpuoa.earth.grid import Grid
-from gpuoa.earth.sphere import RADIAN, position, wrap
+from gpuoa.earth.sphere import position, wrap
 from gpuoa.errors import InputError, warn
 from gpuoa.gridded.reading import GridSource, open_grids
-from gpuoa.gridded.selection import Region, between, crop, inside, source_of, span_of
+from gpuoa.gridded.selection import Region, inside, source_of
 from gpuoa.gridded.streaming import Progress
-from gpuoa.lows.detection import MIN_DEPTH, MIN_WIND, Columns, Detector
+from gpuoa.lows.detection import Columns, Detector
 from gpuoa.lows.labels import labelled
+from gpuoa.lows.search import Search
 from gpuoa.lows.sources import Sources
 from gpuoa.lows.tracking import Tracker
 from gpuoa.times import TimeLike, format_time
 from gpuoa_backends import Backend, is_out_of_memory, select
 
 CHUNK_POINTS = {"numpy": 2**20, "cupy": 2**23}  # of one variable
-MARGIN = 20.0  # degrees of latitude read beyond a region: the rings, and the smoothing's reach
 PRECISION = "float32"  # a height is good to a millimetre
 _HOUR = np.timedelta64(1, "h")
-
-
-@dataclass(frozen=True)
-class Search:
-    """What counts as a low, and where to look. `find_lows` explains the fields."""
-
-    level: float = 200.0
-    region: Region | None = None
-    start: TimeLike | None = None
-    end: TimeLike | None = None
-    core_level: float | None = None
-    all_cores: bool = False
-    min_depth: float = MIN_DEPTH
-    min_wind: float = MIN_WIND
-    min_cold: float = 0.3
-    min_days: float = 1.0
-    max_speed: float = 20.0
-    max_gap: float | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("level", "min_depth", "min_wind", "max_speed", "max_gap"):
-            if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
-                raise InputError(f"{name} must be above 0, not {value:g}")
-        for name in ("min_cold", "min_days"):
-            if not 0 <= (value := getattr(self, name)) < math.inf:
-                raise InputError(f"{name} must be 0 or more, not {value:g}")
 
 
 def find_lows(
@@ -85,12 +58,12 @@ def find_lows(
         level, region, start, end, core_level, all_cores,
         min_depth, min_wind, min_cold, min_days, max_speed, max_gap,
     )  # fmt: skip
-    parts = stream_lows(open_grids(grids), search, select(backend), chunk=chunk)
+    parts = stream_lows(search.sources(open_grids(grids)), search, select(backend), chunk=chunk)
     return pd.concat(list(parts), ignore_index=True)
 
 
 def stream_lows(
-    fields: xr.Dataset,
+    sources: Sources,
     search: Search,
     backend: Backend,
     *,
@@ -100,11 +73,9 @@ def stream_lows(
     """Tables of whole tracks in order of genesis, each as soon as all before it are finished."""
     if chunk is not None and chunk < 1:
         raise InputError(f"a chunk needs at least one time, not {chunk}")
-    fields = _surroundings(between(fields, search.start, search.end), search.region)
-    sources = Sources.choose(fields, search.level, search.core_level)
-    times = fields["time"].values.astype("datetime64[s]")
+    times = sources.fields["time"].values.astype("datetime64[s]")
     hours = (times - times[0]) / _HOUR
-    tracker = Tracker(3.6 * search.max_speed, _longest_gap(fields, search.max_gap))
+    tracker = Tracker(3.6 * search.max_speed, _longest_gap(sources.fields, search.max_gap))
     least_life = min(24 * search.min_days, hours[-1])
     waiting: list[pd.DataFrame] = []
     for done, found in _centres(sources, search, backend, chunk):
@@ -162,21 +133,6 @@ def _lasting_and_cold(centres: pd.DataFrame, least_life: float, search: Search) 
     if "core" in centres and not search.all_cores:
         kept &= ~(tracks["core"].transform("mean") > -search.min_cold)
     return centres[kept].sort_values("number", kind="stable")
-
-
-def _surroundings(fields: xr.Dataset, region: Region | None) -> xr.Dataset:
-    """The region, and enough around it to see a low at its edge whole."""
-    if region is not None:
-        crop(fields, region)  # refuses a region that misses the grid
-        west, _, south, north = region
-        south, north = max(south - MARGIN, -90), min(north + MARGIN, 90)
-        side = MARGIN / math.cos(max(abs(region[2]), abs(region[3])) * RADIAN)
-        span = min(span_of(region) + 2 * side, 360)
-        west = west - side if span < 360 else 0
-        fields = crop(fields, (west, west + span, south, north))
-    if min((grid := Grid.of(fields)).shape) < 3:
-        raise InputError(f"{source_of(fields)} is too small to hold a low: it has {grid}")
-    return fields
 
 
 def _longest_gap(fields: xr.Dataset, asked: float | None) -> float:

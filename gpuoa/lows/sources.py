@@ -11,6 +11,7 @@ from gpuoa.earth.sphere import GRAVITY
 from gpuoa.earth.thermodynamics import GAS_CONSTANT, dew_point_from_specific, relative_humidity
 from gpuoa.errors import InputError, warn
 from gpuoa.gridded.selection import levels_of, listed, need, source_of
+from gpuoa.gridded.streaming import time_slices
 from gpuoa_backends import Array, Backend, namespace
 
 COLDEST_LEVEL = 300.0  # hPa
@@ -29,7 +30,8 @@ class Sources:
     @classmethod
     def choose(cls, fields: xr.Dataset, level: float, core_level: float | None) -> "Sources":
         """Raise an `InputError` that names what is missing, or warn if it is only the core."""
-        wanted = _circulation(fields, level) | _core(fields, level, core_level)
+        wanted = _circulation(fields, level)
+        wanted |= _core(fields, level, core_level, "z" in wanted)
         for name, at in wanted.values():
             need(fields, [name], [at or level])
         for key, (name, at) in list(wanted.items()):
@@ -37,18 +39,21 @@ class Sources:
                 wanted[f"{name}_error"] = (f"{name}_error", at)
         return cls(fields, wanted | _weather(fields))
 
-    @property
-    def shows_core(self) -> bool:
-        return "core" in self.wanted or "z_below" in self.wanted
+    def __str__(self) -> str:
+        """As `height and wind; cores from temperature at 300 hPa`."""
+        used = [word for key, word in (("z", "height"), ("u", "wind")) if key in self.wanted]
+        cores = [
+            f"; cores from {word} {self.wanted[key][1]:g} hPa"
+            for key, word in (("core", "temperature at"), ("z_below", "the thickness down to"))
+            if key in self.wanted
+        ]
+        return " and ".join(used) + "".join(cores)
 
     def load(self, times: slice, backend: Backend, precision: str) -> dict[str, Array]:
         """Fields (time, y, x) on the device, as `Detector` takes them."""
         found = {}
         for key, (name, level) in self.wanted.items():
-            index: dict[str, slice | int] = {"time": times}
-            if level is not None:
-                index["level"] = int(np.abs(self.fields["level"].values - level).argmin())
-            values = self.fields[name].variable.isel(index).values
+            values = at_level(self.fields, name, level)[times].values
             found[key] = backend.asarray(np.asarray(values, precision), precision)
         if "z_below" in found:
             top, bottom = (self.wanted[key][1] or math.nan for key in ("z", "z_below"))
@@ -62,43 +67,68 @@ class Sources:
         return found
 
 
+def _holds(fields: xr.Dataset, name: str, level: float) -> bool:
+    """Whether there is any value: an analysis of winds alone has heights that are all gaps."""
+    if not np.isclose(levels_of(fields, name), level).any():
+        return False
+    field = at_level(fields, name, level)
+    parts = [slice(0, 1), *time_slices(field.shape[0], field[0].size)]
+    return any(np.isfinite(field[part].values).any() for part in parts)
+
+
+def at_level(fields: xr.Dataset, name: str, level: float | None) -> xr.Variable:
+    """A variable as (time, y, x), still lazy."""
+    if level is None:
+        return fields[name].variable
+    return fields[name].variable.isel(level=int(np.abs(fields["level"].values - level).argmin()))
+
+
 def _first(fields: xr.Dataset, names: Sequence[str], levels: Sequence[float]) -> Wanted:
     """The variables at the first of the levels that has them all; or nothing."""
     for level in levels:
-        if all(np.isclose(levels_of(fields, name), level).any() for name in names):
+        if all(_holds(fields, name, level) for name in names):
             return {name: (name, level) for name in names}
     return {}
 
 
+def _lack(fields: xr.Dataset, names: Sequence[str], level: float) -> str:
+    """Why the variables cannot be used."""
+    try:
+        need(fields, names, [level])
+    except InputError as error:
+        return str(error)
+    return f"{source_of(fields)} has only gaps in {' or '.join(names)} at {level:g} hPa"
+
+
 def _circulation(fields: xr.Dataset, level: float) -> Wanted:
-    wanted = _first(fields, ["z"], [level]) | _first(fields, ["u", "v"], [level])
-    for names in (["z"], ["u", "v"]):
-        if names[0] not in wanted and any(name in fields for name in names):
-            try:
-                need(fields, names, [level])
-            except InputError as error:
-                if not wanted:
-                    raise
-                warn(f"{error}; the lows are found from {'height' if 'z' in wanted else 'wind'}")
-    if not wanted:
+    offered = [names for names in (["z"], ["u", "v"]) if any(name in fields for name in names)]
+    if not offered:
         raise InputError(
             f"{source_of(fields)} has neither height (z) nor wind (u and v): "
             f"it has {listed(fields.data_vars, 12)}"
         )
+    wanted = _first(fields, ["z"], [level]) | _first(fields, ["u", "v"], [level])
+    for lack in [_lack(fields, names, level) for names in offered if names[0] not in wanted]:
+        if not wanted:
+            raise InputError(lack)
+        warn(f"{lack}; the lows are found from {'height' if 'z' in wanted else 'wind'}")
     return wanted
 
 
-def _core(fields: xr.Dataset, level: float, core_level: float | None) -> Wanted:
+def _core(fields: xr.Dataset, level: float, core_level: float | None, heights: bool) -> Wanted:
     """Temperature near 300 hPa, or at `level` if that is lower down; failing it, a thickness."""
     if core_level is not None:
+        if not _holds(fields, "t", core_level):
+            raise InputError(_lack(fields, ["t"], core_level))
         return {"core": ("t", core_level)}
     best = max(level, COLDEST_LEVEL)
-    warmth = [at for at in levels_of(fields, "t").tolist() if 0.8 <= at / best <= 1.7]
-    if warmth:
-        return {"core": ("t", min(warmth, key=lambda at: abs(at - best)))}
+    near = [at for at in levels_of(fields, "t").tolist() if 0.8 <= at / best <= 1.7]
+    if found := _first(fields, ["t"], sorted(near, key=lambda at: abs(at - best))):
+        return {"core": found["t"]}
     below = [at for at in levels_of(fields, "z").tolist() if at > level and 0.99 < at / best < 2.4]
-    if below and _first(fields, ["z"], [level]):
-        return {"z_below": ("z", min(below, key=lambda at: abs(at - 1.4 * best)))}
+    below.sort(key=lambda at: abs(at - 1.4 * best))
+    if heights and (found := _first(fields, ["z"], below)):
+        return {"z_below": found["z"]}
     warn(
         f"{source_of(fields)} cannot show the cores: it has no temperature near {best:g} hPa and "
         f"no thickness below {level:g} hPa. Every closed low is kept, with the core 'unknown'"

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from gpuoa.earth.sphere import wrap
-from gpuoa.errors import InputError
+from gpuoa.errors import InputError, warn
 from gpuoa.files import PathLike, replacing
-from gpuoa.tables.headers import POSITION, squeeze
+from gpuoa.gridded.selection import listed
+from gpuoa.tables.headers import POSITION
 from gpuoa.tables.reading import read_table
 from gpuoa.tables.table import Table
 from gpuoa.times import format_time
@@ -30,7 +31,7 @@ _ALIASES = {
     ),
     **POSITION,
 }  # fmt: skip
-_FAR_SIDE = {"lat": ("s", "south"), "lon": ("w", "west")}
+REUSED_AFTER = 60  # days
 
 
 def read_tracks(source: PathLike | pd.DataFrame, *, dates: str | None = None) -> pd.DataFrame:
@@ -51,7 +52,10 @@ def read_tracks(source: PathLike | pd.DataFrame, *, dates: str | None = None) ->
             f"and it has {held}"
         )
     tracks = pd.DataFrame({"track": _names(table), "time": table.times(dates)})
-    tracks["lat"], tracks["lon"] = _degrees(table, "lat", 90), wrap(_degrees(table, "lon", 360))
+    lat, lon = table.positions()
+    tracks["lat"], tracks["lon"] = lat, wrap(lon).round(10)
+    for row in np.flatnonzero(np.isnan(lat))[:1].tolist():
+        table.faults.setdefault(row, "the latitude or longitude is missing")
     _blame_conflicts(table, tracks)
     table.refuse_faults()
 
@@ -59,18 +63,22 @@ def read_tracks(source: PathLike | pd.DataFrame, *, dates: str | None = None) ->
         if name in table:
             tracks[name] = table.numbers(name) if name in ("level", *MEASURES) else table.text(name)
     tracks = tracks.drop_duplicates(["track", "time"])
+    tracks = tracks.assign(track=_parted(tracks, table.name))
     genesis = tracks.groupby("track")["time"].transform("min")
     order = np.lexsort((tracks["time"], pd.factorize(tracks["track"], sort=True)[0], genesis))
     return tracks.iloc[order].reset_index(drop=True)
 
 
-def write_tracks(parts: Iterable[pd.DataFrame], path: PathLike) -> None:
-    """Write what `stream_lows` yields as it comes. No cell of it holds a user's text."""
+def write_tracks(parts: Iterable[pd.DataFrame], path: PathLike) -> tuple[int, int]:
+    """Write what `stream_lows` yields as it comes, and count the lows and their centres."""
+    lows = centres = 0
     with replacing(path) as draft, open(draft, "w", encoding="utf-8", newline="") as file:
         file.write(",".join(COLUMNS) + "\n")
         for part in parts:
             part = part.assign(time=np.datetime_as_string(part["time"].to_numpy(), "m"))
             part.to_csv(file, header=False, index=False, float_format="%g", lineterminator="\n")
+            lows, centres = lows + part["track"].nunique(), centres + len(part)
+    return lows, centres
 
 
 def _names(table: Table) -> pd.Series:
@@ -80,19 +88,24 @@ def _names(table: Table) -> pd.Series:
     return names.mask(names == "").ffill()
 
 
-def _degrees(table: Table, name: str, most: float) -> np.ndarray:
-    """Latitudes or longitudes; a heading such as `lon (°W)` turns the sign."""
-    values = table.numbers(name)
-    for row in np.flatnonzero(~(np.abs(values) <= most))[:1].tolist():
-        cause = "is missing" if np.isnan(values[row]) else f"{values[row]:g} is beyond ±{most}°"
-        table.faults.setdefault(row, f"{table.columns[name].heading} {cause}")
-    side = squeeze(table.unit(name)).removeprefix("degrees").removeprefix("deg")
-    return -values if side in _FAR_SIDE[name] else values
-
-
 def _blame_conflicts(table: Table, tracks: pd.DataFrame) -> None:
     """A repeated row does no harm, but one low cannot be in two places."""
     conflicts = tracks.duplicated(["track", "time"]) & ~tracks.duplicated()
     for row in np.flatnonzero(conflicts & tracks["time"].notna())[:1].tolist():
         track, time = tracks["track"][row], format_time(tracks["time"].to_numpy()[row])
         table.faults.setdefault(row, f"track {track!r} has a second position at {time}")
+
+
+def _parted(tracks: pd.DataFrame, source: str) -> pd.Series:
+    """The names, with the date added where one comes back: numbering often restarts each year."""
+    rows = tracks.sort_values("time", kind="stable")
+    again = rows.groupby("track")["time"].diff() > pd.Timedelta(days=REUSED_AFTER)
+    if not again.any():
+        return tracks["track"]
+    since = rows["time"].where(again).groupby(rows["track"]).ffill().dt.strftime(" (%Y-%m-%d)")
+    names = rows["track"] + since.fillna("")
+    warn(
+        f"{source}: a name that comes back after over {REUSED_AFTER} days is taken as a new low: "
+        f"{listed(names[again], 3)}"
+    )
+    return names

@@ -1,0 +1,50 @@
+"""`gpuoa compare`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gpuoa.cli.climatology import Tracks
+from gpuoa.cli.reading_options import Dates
+
+
+def command(
+    tracks: Tracks,
+    reference: Annotated[
+        Path, typer.Argument(metavar="REFERENCE.csv", help="The tracks to measure from.")
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="DIR", help="A folder for tables and a picture."),
+    ] = None,
+    within: Annotated[
+        float, typer.Option(metavar="KM", help="Centres further apart are not paired.")
+    ] = 1000.0,
+    dates: Dates = None,
+) -> None:
+    """Compare two sets of tracks by distance and bearing."""
+    from gpuoa.files import write_table
+    from gpuoa.lows.comparison import compare_tracks
+    from gpuoa.lows.tables import read_tracks
+
+    both = read_tracks(tracks, dates=dates), read_tracks(reference, dates=dates)
+    found = compare_tracks(*both, within=within)
+    print(found)
+    tables = {f"bearings_{points}.csv": found.bearings(points) for points in (8, 16)}
+    for table in tables.values() if len(found.pairs) else ():
+        print(f"\nSeen from the reference, in {len(table)} points:")
+        print(table.to_string(index=False, float_format="{:.1f}".format, na_rep=""))
+    if output:
+        from gpuoa.plot.error_charts import octants
+        from gpuoa.plot.figures import plain, save
+        from gpuoa.plot.folder import write_folder
+
+        tables["pairs.csv"] = found.pairs
+        writers = {name: partial(write_table, table) for name, table in tables.items()}
+        figure = octants(found, simulated=False)
+        figure.suptitle(plain(f"Centres of {tracks.name} about those of {reference.name}"))
+        writers["offsets.png"] = partial(save, figure)
+        write_folder(output, writers, [tracks, reference])
+        print(f"\nWrote to {output}: {', '.join(writers)}")

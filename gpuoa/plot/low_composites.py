@@ -1,0 +1,98 @@
+"""The picture of a composite low: a column for each stage, and a row for each field."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.contour import ContourSet
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+UPPER, LOWER = 200, 850  # hPa
+
+_SHADED = {
+    "vorticity": ("Cyclonic vorticity, 10⁻⁵/s", 1e5),
+    "divergence": ("Divergence, 10⁻⁶/s", 1e6),
+    "z_anomaly": ("Height anomaly, m", 1),
+    "t_anomaly": ("Temperature anomaly, K", 1),
+}
+_ARROWS = slice(1, None, 4)
+
+
+def composite_figure(composite: xr.Dataset) -> Figure:
+    """Plans at the levels nearest 200 and 850 hPa, and a section from west to east."""
+    rows = _rows(composite)
+    figure = Figure(figsize=(11, 0.8 + 2.9 * max(len(rows), 1)), layout="constrained")
+    figure.suptitle(
+        "Composite low by stage of life" + " (simulated data)" * ("simulated" in composite.attrs)
+        + "\nLines: height anomaly, m. Arrows: wind. Distances in km; southern lows are mirrored."
+    )  # fmt: skip
+    if not rows:
+        return figure
+    panels = figure.subplots(len(rows), composite.sizes["stage"], sharey="row", squeeze=False)
+    for row, (name, level) in zip(panels, rows, strict=True):
+        cut = composite.sel(y=0, method="nearest") if level is None else composite.sel(level=level)
+        label, scale = _SHADED[name]
+        steps = _steps(scale * cut[name], 12)
+        for stage, axes in enumerate(row):
+            fill = _panel(axes, cut.isel(stage=stage), scale * cut[name][stage], steps)
+            if level is not None and name == "vorticity":
+                _arrows(axes, cut, stage)
+        figure.colorbar(fill, ax=row, label=label, shrink=0.9, pad=0.02)
+        row[0].set_ylabel("hPa" if level is None else f"{level:g} hPa: towards the pole")
+    for axes, stage, count in zip(panels[0], composite["stage"], composite["centres"], strict=True):
+        axes.set_title(f"{stage.item().capitalize()} (centres: {count.item():,})")
+    for axes in panels[-1]:
+        axes.set_xlabel("East")
+    return figure
+
+
+def _rows(composite: xr.Dataset) -> list[tuple[str, float | None]]:
+    """The variable of each row, and its level; None for the section."""
+
+    def levels(name: str) -> list[float]:
+        if name not in composite:
+            return []
+        return composite[name].dropna("level", how="all")["level"].values.tolist()
+
+    rows: list[tuple[str, float | None]] = []
+    names = ["vorticity", "divergence"] if levels("vorticity") else ["z_anomaly", "t_anomaly"]
+    for wanted in (UPPER, LOWER):
+        for name in filter(levels, names):
+            rows.append((name, min(levels(name), key=lambda level: abs(level - wanted))))
+    sections = [name for name in ("t_anomaly", "z_anomaly", "vorticity") if len(levels(name)) > 1]
+    return [*dict.fromkeys(rows), *((name, None) for name in sections[:1])]
+
+
+def _steps(values: xr.DataArray, count: int) -> np.ndarray:
+    most = float(abs(values).fillna(0).max()) or 1.0
+    return np.asarray(MaxNLocator(count, symmetric=True).tick_values(-most, most))
+
+
+def _panel(axes: Axes, stage: xr.Dataset, shaded: xr.DataArray, steps: np.ndarray) -> ContourSet:
+    upward = shaded.dims[0]
+    shaded = shaded.dropna("level", how="all") if shaded.count() and upward == "level" else shaded
+    fill = axes.contourf(shaded["x"], shaded[upward], shaded.values, steps, cmap="RdBu_r")
+    if "z_anomaly" in stage and (height := stage["z_anomaly"]).count():
+        lines = axes.contour(height["x"], height[upward], height, 7, colors="0.15", linewidths=0.6)
+        axes.clabel(lines, fontsize=7)
+    if upward == "level":
+        levels = stage["level"].values
+        axes.set(yscale="log", ylim=levels[[0, -1]])
+        axes.set_yticks(levels, [f"{level:g}" for level in levels])
+        axes.yaxis.set_minor_locator(NullLocator())
+    else:
+        axes.plot(0, 0, "k+")
+    axes.set_box_aspect(1)
+    axes.tick_params(labelsize=8)
+    return fill
+
+
+def _arrows(axes: Axes, plan: xr.Dataset, stage: int) -> None:
+    """Winds on one scale for all stages, with a key on the last."""
+    sparse = plan.isel(x=_ARROWS, y=_ARROWS)
+    fastest = float(np.hypot(plan["u"], plan["v"]).fillna(0).max()) or 1.0
+    wind = sparse["u"][stage].values, sparse["v"][stage].values
+    arrows = axes.quiver(sparse["x"], sparse["y"], *wind, scale=9 * fastest, pivot="middle")
+    if stage == plan.sizes["stage"] - 1:
+        speed = float(f"{fastest:.1g}")
+        axes.quiverkey(arrows, 1.0, -0.13, speed, f"{speed:g} m/s", labelpos="E")

@@ -1,0 +1,153 @@
+"""A climatology of lows as a folder of tables and pictures, and one page that holds them all."""
+
+import base64
+from collections.abc import Callable, Sequence
+from functools import partial
+from html import escape
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gpuoa.files import PathLike, replacing, write_table
+from gpuoa.lows.climatology import Climatology
+from gpuoa.lows.paper import PAPER, SCOPE, headline
+from gpuoa.plot import low_charts, low_maps
+from gpuoa.plot.figures import save
+from gpuoa.plot.folder import write_folder
+from gpuoa.version import __version__
+
+PAGE = "report.html"
+
+_MOST_ROWS = 500
+# A heading, a note, and the files under it with their captions.
+_SECTIONS = (
+    ("Tracks", "", {"tracks.png": "Map of the tracks", "density.png": "Map of track density"}),
+    (
+        "Genesis",
+        "A low belongs to the month in which it formed. A point on an edge goes north and east.",
+        {
+            "genesis.png": "Map of genesis",
+            "table2_genesis_by_longitude.csv": "Table 2. Genesis by month and longitude",
+            "table3_genesis_by_latitude.csv": "Table 3. Genesis by month and latitude",
+        },
+    ),
+    (
+        "Lysis",
+        "The month is still that of genesis.",
+        {
+            "lysis.png": "Map of lysis",
+            "table4_lysis_by_longitude.csv": "Table 4. Lysis by month and longitude",
+            "table5_lysis_by_latitude.csv": "Table 5. Lysis by month and latitude",
+        },
+    ),
+    (
+        "Motion",
+        "Speed is the length of the path over the life, in degrees of latitude a day.",
+        {"headings.png": "Rose of headings", "table6_headings.csv": "Table 6. Headings"},
+    ),
+    (
+        "Life and season",
+        "Life runs from the first centre to the last, so the ends of the record may cut it short.",
+        {
+            "lifetimes.png": "Charts of lifetimes",
+            "seasons.png": "Charts of genesis by month and year",
+            "table7_years_and_months.csv": "Table 7. Count and life by year and month",
+        },
+    ),
+    ("Lows", "", {"lows.csv": "Each low"}),
+)
+_STYLE = """
+body {font: 16px/1.5 system-ui, sans-serif; color: #1c2127; background: #fff;
+      max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere}
+h2 {margin-top: 2.5rem; border-bottom: 1px solid #ccd2d9}
+h3 {font-size: 1rem; margin-bottom: .3rem}
+nav a {margin-right: 1rem; color: #1d4fa3; display: inline-block}
+img {display: block; max-width: 100%; max-height: 38rem; margin: 1.5rem auto}
+div {overflow-x: auto}
+table {border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums}
+th, td {padding: .2rem .6rem; text-align: right; overflow-wrap: normal}
+td {white-space: nowrap}
+th {border-bottom: 1px solid #66707a; vertical-align: bottom}
+th:first-child, td:first-child {text-align: left}
+tbody tr:nth-child(even) {background: #f1f4f7}
+footer {margin-top: 3rem; color: #56606a}
+"""
+
+
+def write_climatology(
+    climatology: Climatology,
+    folder: PathLike,
+    *,
+    title: str,
+    paper: bool = False,
+    inputs: Sequence[PathLike] = (),
+) -> list[str]:
+    """Write every table and picture, and the page; return their names."""
+    region = low_maps.region_of(climatology)
+    pictures: dict[str, Callable[[Climatology], Figure]] = {
+        "tracks.png": partial(low_maps.tracks_map, region=region),
+        "genesis.png": partial(low_maps.events_map, region=region, event="genesis"),
+        "lysis.png": partial(low_maps.events_map, region=region, event="lysis"),
+        "density.png": partial(low_maps.density_map, region=region),
+        "headings.png": low_charts.headings_rose,
+        "lifetimes.png": low_charts.lifetimes,
+        "seasons.png": low_charts.seasons,
+    }
+    tables = {f"{name}.csv": table for name, table in climatology.tables().items()}
+
+    def draw(path: Path) -> None:
+        save(pictures[path.name](climatology), path)
+
+    def write_page(path: Path) -> None:
+        with replacing(path) as draft:
+            page = _page(title, _summary(climatology, paper), tables, path.parent)
+            draft.write_text(page, encoding="utf-8", errors="replace")
+
+    writers: dict[str, Callable[[Path], None]]
+    writers = {name: partial(write_table, table) for name, table in tables.items()}
+    writers |= dict.fromkeys(pictures, draw) | {PAGE: write_page}
+    write_folder(folder, writers, inputs)
+    return list(writers)
+
+
+def _summary(climatology: Climatology, paper: bool) -> str:
+    note = f"<p>{PAPER}: {SCOPE}.</p>" * paper
+    return f"<p>{climatology.extent}.</p>{_table(headline(climatology.lows, paper=paper))}{note}"
+
+
+def _page(title: str, summary: str, tables: dict[str, pd.DataFrame], folder: Path) -> str:
+    links, body = [], []
+    for number, (heading, note, files) in enumerate(_SECTIONS, 1):
+        links.append(f'<a href="#part{number}">{heading}</a>')
+        body += [f'<h2 id="part{number}">{heading}</h2>', f"<p>{note}</p>" * bool(note)]
+        for name, caption in files.items():
+            if name in tables:
+                body.append(f"<h3>{caption}</h3>{_table(tables[name])}")
+            else:
+                picture = base64.b64encode((folder / name).read_bytes()).decode()
+                body.append(f'<img alt="{caption}" src="data:image/png;base64,{picture}">')
+    lines = (
+        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>",
+        f"<h1>{escape(title)}</h1><nav>{''.join(links)}</nav>{summary}",
+        *body,
+        f"<footer>Made by gpuoa {__version__}. The tables are numbered as in {PAPER}.</footer>",
+        "</body></html>\n",
+    )
+    return "\n".join(lines)
+
+
+def _table(table: pd.DataFrame) -> str:
+    shown = table[:_MOST_ROWS].map(_cell).rename(columns=lambda name: name.replace("_", " "))
+    more = f"<p>The first {_MOST_ROWS} of {len(table):,} rows; the CSV file has all.</p>"
+    return f"<div>{shown.to_html(index=False, border=0)}</div>{more * (len(table) > _MOST_ROWS)}"
+
+
+def _cell(value: object) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d %H:%M}"
+    return f"{round(value, 2):g}" if isinstance(value, float) else str(value)
