@@ -1,0 +1,88 @@
+"""`gpuoa surf`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gpuoa.errors import InputError
+from gpuoa.files import check_output, write_table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_COLUMNS_SHOWN = 4
+
+
+def command(
+    record: Annotated[
+        Path | None, typer.Argument(help="A CSV of water levels, single waves or sea states.")
+    ] = None,
+    height: Annotated[
+        float | None, typer.Option(metavar="M", help="The significant height, H1/3.")
+    ] = None,
+    period: Annotated[
+        list[float] | None, typer.Option(metavar="S", help="The period; repeat it for several.")
+    ] = None,
+    depth: Annotated[float | None, typer.Option(metavar="M", help="By default, deep.")] = None,
+    front_speed: Annotated[
+        float | None, typer.Option(metavar="KM/H", help="A front's speed along the waves' path.")
+    ] = None,
+    threshold: Annotated[
+        float | None, typer.Option(metavar="M", help="What counts as high; by default H1/3.")
+    ] = None,
+    run: Annotated[int, typer.Option(metavar="N", help="High waves in a row.")] = 3,
+    waves: Annotated[int, typer.Option(metavar="N", help="How many waves pass.")] = 3000,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="A CSV to write.")] = None,
+) -> None:
+    """The largest wave, the chance of a run of high ones, breaking, and speeds."""
+    from gpuoa.forecast.surf import surf
+    from gpuoa.forecast.wave_records import read_waves
+
+    if output:
+        check_output(output, *filter(None, [record]))
+    heights: Any = height
+    periods: Any = period[0] if period and len(period) == 1 else period
+    if record:
+        if height is not None:
+            raise InputError("give a record or --height, not both")
+        found = read_waves(record)
+        heights, periods = found.height, found.period if periods is None else periods
+        if found.waves is not None:
+            print(
+                f"{found.waves.size:,} waves in the record, the largest {found.waves.max():.3g} m"
+            )
+    sea = surf(
+        heights, periods, depth=depth, front_speed=front_speed, threshold=threshold, run=run,
+        waves=waves,
+    )  # fmt: skip
+    cases = sea if "case" in sea.dims else sea.expand_dims("case")
+    _show(cases.head(case=_COLUMNS_SHOWN))
+    if output:
+        write_table(cases.to_dataframe().reset_index(drop="case" not in cases.coords), output)
+        print(f"Wrote {output}")
+    elif cases.sizes["case"] > _COLUMNS_SHOWN:
+        print(
+            f"These are the first {_COLUMNS_SHOWN} of {cases.sizes['case']:,}: -o writes them all"
+        )
+
+
+def _show(sea: "xr.Dataset") -> None:
+    rows = {"": list(sea["case"].values)} if "case" in sea.coords else {}
+    for field in sea.data_vars.values():
+        units = field.attrs["units"].replace(" h-1", "/h")
+        label = field.attrs["long_name"].capitalize() + (f", {units}" * (units not in ("", "1")))
+        values = field.broadcast_like(sea).values
+        rows[label] = [_cell(value, is_answer=not units) for value in values]
+    left, width = max(map(len, rows)), max(len(cell) for cells in rows.values() for cell in cells)
+    for label, cells in rows.items():
+        print(label.ljust(left), *(cell.rjust(width + 1) for cell in cells))
+
+
+def _cell(value: float, *, is_answer: bool) -> str:
+    if math.isnan(value):
+        return "?"
+    if is_answer:
+        return "yes" if value else "no"
+    return f"{value:.3g}" if value < 100 else f"{value:.0f}"
