@@ -5,8 +5,10 @@ the pressure, and satellite winds repeat nearly everything. So the keys are list
 of the message, and each occurrence of the vertical coordinate opens a row.
 """
 
+import itertools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +29,7 @@ CALL_SIGNS = (
 )
 WIGOS = ("wigosIdentifierSeries", "wigosIssuerOfIdentifier", "wigosIssueNumber")
 
+_QUALITY_BITMAP = "dataPresentIndicator"
 _TEXTS = {*CALL_SIGNS, "wigosLocalIdentifierCharacter"}
 _NUMBERS = {
     *TIME, *HEIGHTS, *GEOPOTENTIALS, *ALTITUDES, *ELEVATIONS, *WIGOS, "blockNumber",
@@ -119,7 +122,10 @@ def _layouts(handle: int, category: int, count: int, compressed: int) -> list[_L
     key = (template, category, 0 if compressed else count, *versions)
     if key in _fixed_layouts:
         return _fixed_layouts[key]
-    names = list(_key_names(handle))
+    with closing(_key_names(handle)) as listing:
+        # Quality marks follow the data of each subset, and are as many keys again.
+        last = _QUALITY_BITMAP if compressed or count == 1 else None
+        names = list(itertools.takewhile(lambda name: name != last, listing))
     groups: list[list[str]] = [[]]
     for name in names:
         if name == "subsetNumber":
@@ -156,7 +162,7 @@ def _layout(names: list[str], category: int, seen: Counter[str]) -> _Layout:
     return layout
 
 
-def _key_names(handle: int) -> Iterator[str]:
+def _key_names(handle: int) -> Generator[str, None, None]:
     """The data keys in order, without their ranks, and `subsetNumber` between subsets."""
     keys = eccodes.codes_bufr_keys_iterator_new(handle)
     try:

@@ -1,4 +1,4 @@
-"""Running ecCodes in a child process, so that a message which crashes or hangs it costs only itself.
+"""Running ecCodes in a child process, so that a message that crashes it costs only itself.
 
 The child is started once and serves every file. It ends when its input closes.
 """

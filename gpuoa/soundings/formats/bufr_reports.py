@@ -13,6 +13,7 @@ from gpuoa.earth.thermodynamics import dew_point_from_relative, dew_point_from_s
 from gpuoa.soundings.formats import bufr_elements as elements
 from gpuoa.soundings.formats.bufr_elements import AIRCRAFT, SATELLITE, SOUNDING, Subset
 from gpuoa.soundings.formats.reports import Damaged, Report, make_time, stack_rows
+from gpuoa.soundings.vertical import standard_pressure
 
 _BAD_ROLL = 1  # code table 0 02 064: the aircraft was banking, which spoils its wind
 

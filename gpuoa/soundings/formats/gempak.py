@@ -13,7 +13,6 @@ from gpuoa.errors import InputError
 from gpuoa.soundings.context import ReadLog, ReadOptions, Source
 from gpuoa.soundings.formats.gempak_file import MAGIC, SOUNDINGS, GempakFile, Header
 from gpuoa.soundings.formats.reports import (
-    KNOT,
     Damaged,
     Report,
     in_batches,
@@ -21,6 +20,7 @@ from gpuoa.soundings.formats.reports import (
     stack_rows,
 )
 from gpuoa.soundings.profiles import Profiles
+from gpuoa.soundings.units import KNOT
 
 # GEMPAK's name: ours, a factor and an offset.
 _PARAMETERS = {

@@ -3,9 +3,8 @@
 import io
 from collections.abc import Iterator
 
-from gpuoa.errors import InputError
 from gpuoa.soundings.context import Source
-from gpuoa.tables.text import LONGEST_LINE
+from gpuoa.tables.text import LONGEST_LINE, line_too_long
 
 
 def numbered_lines(source: Source) -> Iterator[tuple[int, str]]:
@@ -14,9 +13,7 @@ def numbered_lines(source: Source) -> Iterator[tuple[int, str]]:
     with io.TextIOWrapper(source.open(), "latin-1", newline="") as text:
         while line := text.readline(LONGEST_LINE + 1):
             if len(line) > LONGEST_LINE:
-                raise InputError(
-                    f"{source.name}, line {number + 1}: it is longer than {LONGEST_LINE:,} bytes"
-                )
+                raise line_too_long(source.name, number + 1)
             if not (line == "\r\n" and previous.endswith("\r")):
                 number += 1
                 yield number, line.rstrip("\r\n\x1a").replace("\xc2\xa0", " ")

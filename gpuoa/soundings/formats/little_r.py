@@ -24,7 +24,7 @@ _COUNTS = re.compile(r"[ \d-]{0,30}\Z")
 _NO_ID = re.compile(r"-?(7{4,}|8{4,}|9{4,}|0+|99001)(\.0*)?")
 _FIELDS = ("pressure", "z", "t", "td", "speed", "direction", "u", "v", "rh")
 _MISSING = -777777  # and -888888
-_REJECTED = 1 << 15  # OBSGRID's flags from here up mean no value, or one that failed a check
+_REJECTED = 1 << 16 | 1 << 17  # OBSGRID's flags: too far from the first guess, or from neighbours
 # By WMO code form. Any other is a surface report or a retrieval, unless it has no number at all.
 _KINDS = {
     32: "land", 35: "land", 132: "land",
@@ -114,10 +114,12 @@ def _level(line: str) -> list[float]:
     """Values of 13 columns, each followed by a flag of 7."""
     if len(line.rstrip()) != 200:
         raise Damaged(f"a level's line has {len(line.rstrip())} characters, not 200")
-    return [
-        math.nan if _number(line[at + 13 : at + 20]) >= _REJECTED else _number(line[at : at + 13])
-        for at in range(0, 20 * len(_FIELDS), 20)
-    ]
+    return [_value(line[at : at + 20]) for at in range(0, 20 * len(_FIELDS), 20)]
+
+
+def _value(cell: str) -> float:
+    flag = _number(cell[13:])
+    return math.nan if flag > 0 and int(flag) & _REJECTED else _number(cell[:13])
 
 
 def _number(text: str) -> float:
@@ -125,7 +127,7 @@ def _number(text: str) -> float:
         value = math.nan if "*" in text else float(text)
     except ValueError:
         raise Damaged(f"{text.strip()!r} is not a number") from None
-    return value if value > _MISSING else math.nan
+    return value if _MISSING < value < math.inf else math.nan
 
 
 def _drop_shared_ids(reports: list[Report]) -> None:

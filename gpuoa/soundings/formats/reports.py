@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from gpuoa.soundings.profiles import KINDS, Profiles
 from gpuoa.soundings.winds import wind_components
 
-KNOT = 1852 / 3600  # m/s
 _BATCH = 2000
 
 

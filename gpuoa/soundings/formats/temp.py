@@ -12,11 +12,12 @@ from gpuoa.errors import InputError
 from gpuoa.soundings.context import ReadLog, ReadOptions, Source
 from gpuoa.soundings.formats import temp_sections as sections
 from gpuoa.soundings.formats.lines import numbered_lines
-from gpuoa.soundings.formats.reports import KNOT, Damaged, Report, Row, in_batches, make_time
+from gpuoa.soundings.formats.reports import Damaged, Report, Row, in_batches, make_time
 from gpuoa.soundings.formats.temp_bulletins import IDENTIFIER, Coded, split_reports
 from gpuoa.soundings.formats.temp_dates import dates_of, near
 from gpuoa.soundings.formats.temp_groups import Groups, number, position
 from gpuoa.soundings.profiles import Profiles
+from gpuoa.soundings.units import KNOT
 
 _OPENING = re.compile(
     rf"\b{IDENTIFIER}\s+(?:\w{{3,9}}\s+)?(?:[\d/]{{5}}\s+[\d/]{{5}}|NIL)\b".encode(), re.IGNORECASE

@@ -18,7 +18,6 @@ _WORD = re.compile(r"<[^<>]{0,200}>|[=$;\x01\x03]|[^\s=$;<\x00-\x1f]+")
 _ENDS = {"=", "$", ";", "\x01", "\x03", "NNNN", "ZCZC"}
 
 
-
 @dataclass
 class Coded:
     """One part of one report, still in code."""
@@ -51,7 +50,9 @@ def split_reports(lines: Iterable[tuple[int, str]]) -> Iterator[Coded]:
                 correction = ord(heading[2]) - ord("A") + 1 if heading and heading[2] else 0
                 upper_air, previous = not heading or heading[1] == "U", None
             elif opens:
-                report = Coded(number, word, correction, make_date(*stamp.groups()) if stamp else None)
+                report = Coded(
+                    number, word, correction, make_date(*stamp.groups()) if stamp else None
+                )
             elif word not in _ENDS and not word.startswith("<"):
                 report = report or Coded(number, "", correction, None)
                 report.words.append(word)
@@ -65,5 +66,3 @@ def _if_report(report: Coded, previous: Coded | None) -> Iterator[Coded]:
         if previous and previous.words and previous.words[0][:4] == report.words[0][:4]:
             report.identifier, report.stamp = previous.identifier, previous.stamp
         yield report
-
-

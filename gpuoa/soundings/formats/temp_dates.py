@@ -12,7 +12,9 @@ _DATE_IN_NAME = re.compile(
 _LAST_DAYS = 26  # a file with no day from 4 to 25 may span the turn of a month
 
 
-def dates_of(days: list[int], source: Source, options: ReadOptions, log: ReadLog) -> dict[int, date]:
+def dates_of(
+    days: list[int], source: Source, options: ReadOptions, log: ReadLog
+) -> dict[int, date]:
     """The date of each day of the month, by `--month` or else by the file's name.
 
     `days` is in the order of the file. Days that the month lacks are left out.

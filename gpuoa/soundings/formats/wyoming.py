@@ -14,7 +14,6 @@ from gpuoa.soundings.context import ReadLog, ReadOptions, Source
 from gpuoa.soundings.formats import wyoming_csv
 from gpuoa.soundings.formats.lines import numbered_lines
 from gpuoa.soundings.formats.reports import (
-    KNOT,
     Damaged,
     Report,
     in_batches,
@@ -22,6 +21,7 @@ from gpuoa.soundings.formats.reports import (
     stack_rows,
 )
 from gpuoa.soundings.profiles import Profiles
+from gpuoa.soundings.units import KNOT
 
 _COLUMNS = r"PRES +HGHT +TEMP +DWPT"
 _APOLOGY = r"Can't get [^<\r\n]{0,80}|Sorry, the server is too busy|Unable to retrieve the data"
@@ -30,7 +30,9 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _TITLE = re.compile(
     r"Observations (?:for Station (\w+) )?at (\d\d) ?(?:Z|UTC) (\d\d?) ([A-Za-z]{3}) (\d{4})"
 )
-_FACT = re.compile(r"\b(identifier|number|time|latitude|longitude|elevation): *(\S+)", re.IGNORECASE)
+_FACT = re.compile(
+    r"\b(identifier|number|time|latitude|longitude|elevation): *(\S+)", re.IGNORECASE
+)
 _TAG = re.compile(r"<[^<>]{0,200}>")
 
 
