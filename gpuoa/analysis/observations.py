@@ -74,6 +74,15 @@ class Observations:
         )
         return cls(times, levels, lat, lon, values, reports)
 
+    def has_data(self) -> np.ndarray:
+        """Whether each time has any value at all."""
+        found = np.zeros(self.times.size, bool)
+        for values in self.values.values():
+            found |= np.isfinite(values).any(axis=(1, 2))
+        if reports := self.reports:
+            found[reports.case[np.isfinite(list(reports.values.values())).any(axis=0)]] = True
+        return found
+
     def at(self, cases: slice | np.ndarray) -> "Observations":
         """The same network at some of the times."""
         chosen = np.arange(self.times.size)[cases]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from gpuoa.earth.differences import Differences
 from gpuoa.earth.grid import Grid
 from gpuoa.earth.interpolation import bicubic, bicubic_mesh, bilinear
 from gpuoa.earth.sphere import wrap
@@ -13,7 +14,11 @@ from gpuoa.errors import InputError
 from gpuoa.gridded.pieces import as_slice
 from gpuoa.gridded.selection import levels_of, need, need_times, source_of
 from gpuoa.gridded.streaming import time_slices
+from gpuoa_backends import select
 
+SLOPES = ("z_eastward", "z_northward")  # of the height, per metre, which `sample` derives
+
+_DRIEST = {"rh": 0.5, "q": 2e-6}  # models store zeros, which have no dew point
 _EDGE = 0.01  # grid steps that a place may lie beyond the edge, for rounded coordinates
 _ROUNDING = 1e-4  # grid steps
 _REACH = 3  # rows and columns that a cubic stencil may reach from a place
@@ -38,13 +43,7 @@ def sample(
     """
     lat, lon = np.broadcast_arrays(np.asarray(lat, float), np.asarray(lon, float))
     grid = Grid.of(fields)
-    beyond = np.isfinite(lat + lon) & ~covers(grid, lat, lon)
-    if beyond.any():
-        north, east = lat[beyond], wrap(lon[beyond], grid.lon.mean() - 180)
-        raise InputError(
-            f"{source_of(fields)} does not cover {beyond.sum()} of {beyond.size} places, at "
-            f"latitude {_range(north)} and longitude {_range(east)}: it has {grid}"
-        )
+    need_places(fields, lat, lon)
     index, back = np.unique(need_times(fields, times), return_inverse=True)
     fields = fields.isel(time=as_slice(index))
     row, column = grid.locate(lat, lon)
@@ -55,6 +54,18 @@ def sample(
         ]
         for name, part in parts.items()
     }
+
+
+def need_places(fields: xr.Dataset, lat: np.ndarray, lon: np.ndarray) -> None:
+    """Refuse places that lie off the grid, and say where they are."""
+    grid = Grid.of(fields)
+    beyond = np.isfinite(lat + lon) & ~covers(grid, lat, lon)
+    if beyond.any():
+        north, east = lat[beyond], wrap(lon[beyond], grid.lon.mean() - 180)
+        raise InputError(
+            f"{source_of(fields)} does not cover {beyond.sum():,} of {beyond.size:,} places, at "
+            f"latitude {_range(north)} and longitude {_range(east)}: it has {grid}"
+        )
 
 
 def covers(grid: Grid, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
@@ -81,16 +92,22 @@ def stored_as(fields: xr.Dataset, name: str) -> list[str]:
             return ["t", "rh"]
         if "q" in fields:
             return ["q"]
-    return [name]
+    return ["z"] if name in SLOPES else [name]
 
 
 def values_of(part: xr.Dataset, name: str) -> np.ndarray:
     """The values of a variable, from a dataset that has what `stored_as` lists."""
     if name in part:
         return part[name].values
+    if name in SLOPES:
+        slopes = Differences(Grid.of(part), select("numpy")).gradient(
+            part["z"].values.astype(float)
+        )
+        return slopes[SLOPES.index(name)]
     if "rh" in stored_as(part, name):
-        return dew_point_from_relative(part["t"].values, part["rh"].values)
-    return dew_point_from_specific(part["q"].values, part["level"].values[:, None, None])
+        return dew_point_from_relative(part["t"].values, part["rh"].values.clip(_DRIEST["rh"]))
+    pressure = part["level"].values[:, None, None]
+    return dew_point_from_specific(part["q"].values.clip(_DRIEST["q"]), pressure)
 
 
 def interpolate(

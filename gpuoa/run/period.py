@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gpuoa.analysis.backgrounds import choose_background
 from gpuoa.analysis.observations import Observations
 from gpuoa.errors import InputError
 from gpuoa.qc.checking import check_period, is_checked
@@ -61,14 +62,12 @@ class PeriodAnalysis:
             self.status[active] = station_status(soundings).transpose(2, 0, 1)
         with self.clock.timing("planning"):
             observations = Observations.of(soundings)
-        self.empty = ~_has_data(observations)
+        self.empty = ~observations.has_data()
         if self.empty.all():
             return
         with self.clock.timing("planning"):
-            if not plain:
-                from gpuoa.analysis.backgrounds import choose_background
-
-                self._background = choose_background(job.background, observations, backend)
+            self._background = choose_background(job.background, observations, backend, job.grid)
+            if self._background is not None:
                 observations = self._background.departures(observations)
             network = network or job.method.prepare(observations, backend, job.precision)
             self._analyser = network.analyser(observations, job.grid, errors=job.errors)
@@ -118,13 +117,3 @@ class PeriodAnalysis:
             np.copyto(out["td"], out["t"], where=out["td"] > out["t"])
         for array in out.values():
             array[empty] = np.nan
-
-
-def _has_data(observations: Observations) -> np.ndarray:
-    """Whether each time has any value at all."""
-    found = np.zeros(observations.times.size, bool)
-    for values in observations.values.values():
-        found |= np.isfinite(values).any(axis=(1, 2))
-    if reports := observations.reports:
-        found[reports.case[np.isfinite(list(reports.values.values())).any(axis=0)]] = True
-    return found

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 import numpy as np
 import xarray as xr
 
+from gpuoa.analysis.backgrounds import choose_background
 from gpuoa.analysis.method import Method
 from gpuoa.analysis.observations import Observations
 from gpuoa.analysis.settings import label_of, method_or_preset
@@ -119,11 +120,8 @@ def _chunk_sums(
     precision: str,
 ) -> Iterator[tuple[int, np.ndarray]]:
     """For each chunk of one period, the times done so far and its `error_sums`."""
-    analysed = reported
-    if not (isinstance(background, str) and background == "soundings"):
-        from gpuoa.analysis.backgrounds import choose_background
-
-        analysed = choose_background(background, reported, backend).departures(reported)
+    chosen = choose_background(background, reported, backend)
+    analysed = reported if chosen is None else chosen.departures(reported)
     networks = [method.prepare(analysed, backend, precision) for method in methods]
     for cases in cuts(reported.times.size, _VALUES_AT_ONCE // reported.values["z"][0].size):
         values, chunk = reported.at(cases).values, analysed.at(cases)
