@@ -49,7 +49,8 @@ def lifetimes(climatology: Climatology) -> Figure:
         mean = {"color": "#c8321e", "ls": "--", "label": f"Mean, {life.mean():.1f} days"}
         spread.axvline(life.mean(), **mean)
         by_place.axhline(life.mean(), **mean)
-        spread.legend(frameon=False)
+        spread.margins(y=0.15)
+        spread.legend(loc="upper right", frameon=False)
     return figure
 
 

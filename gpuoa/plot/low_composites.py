@@ -15,7 +15,7 @@ _SHADED = {
     "z_anomaly": ("Height anomaly, m", 1),
     "t_anomaly": ("Temperature anomaly, K", 1),
 }
-_ARROWS = slice(1, None, 4)
+_ARROWS = slice(3, None, 4)
 
 
 def composite_figure(composite: xr.Dataset) -> Figure:
@@ -32,13 +32,12 @@ def composite_figure(composite: xr.Dataset) -> Figure:
     for row, (name, level) in zip(panels, rows, strict=True):
         cut = composite.sel(y=0, method="nearest") if level is None else composite.sel(level=level)
         label, scale = _SHADED[name]
-        steps = _steps(scale * cut[name], 12)
         for stage, axes in enumerate(row):
-            fill = _panel(axes, cut.isel(stage=stage), scale * cut[name][stage], steps)
-            if level is not None and name == "vorticity":
-                _arrows(axes, cut, stage)
+            fill = _panel(axes, cut, scale * cut[name], stage)
+        if level is not None and name == "vorticity":
+            _arrows(row, cut)
         figure.colorbar(fill, ax=row, label=label, shrink=0.9, pad=0.02)
-        row[0].set_ylabel("hPa" if level is None else f"{level:g} hPa: towards the pole")
+        row[0].set_ylabel("Section, hPa" if level is None else f"{level:g} hPa: towards the pole")
     for axes, stage, count in zip(panels[0], composite["stage"], composite["centres"], strict=True):
         axes.set_title(f"{stage.item().capitalize()} (centres: {count.item():,})")
     for axes in panels[-1]:
@@ -68,15 +67,16 @@ def _steps(values: xr.DataArray, count: int) -> np.ndarray:
     return np.asarray(MaxNLocator(count, symmetric=True).tick_values(-most, most))
 
 
-def _panel(axes: Axes, stage: xr.Dataset, shaded: xr.DataArray, steps: np.ndarray) -> ContourSet:
-    upward = shaded.dims[0]
-    shaded = shaded.dropna("level", how="all") if shaded.count() and upward == "level" else shaded
-    fill = axes.contourf(shaded["x"], shaded[upward], shaded.values, steps, cmap="RdBu_r")
-    if "z_anomaly" in stage and (height := stage["z_anomaly"]).count():
-        lines = axes.contour(height["x"], height[upward], height, 7, colors="0.15", linewidths=0.6)
-        axes.clabel(lines, fontsize=7)
+def _panel(axes: Axes, cut: xr.Dataset, shaded: xr.DataArray, stage: int) -> ContourSet:
+    """One stage of a plan or section, on the scales of all stages."""
+    upward = shaded.dims[1]
+    shaded = shaded.dropna("level", how="all") if upward == "level" else shaded
+    fill = axes.contourf(cut["x"], shaded[upward], shaded[stage], _steps(shaded, 12), cmap="RdBu_r")
+    if "z_anomaly" in cut and (z := cut["z_anomaly"])[stage].count():
+        style = {"colors": "0.15", "linewidths": 0.6}
+        axes.clabel(axes.contour(z["x"], z[upward], z[stage], _steps(z, 16), **style), fontsize=7)
     if upward == "level":
-        levels = stage["level"].values
+        levels = cut["level"].values
         axes.set(yscale="log", ylim=levels[[0, -1]])
         axes.set_yticks(levels, [f"{level:g}" for level in levels])
         axes.yaxis.set_minor_locator(NullLocator())
@@ -87,12 +87,10 @@ def _panel(axes: Axes, stage: xr.Dataset, shaded: xr.DataArray, steps: np.ndarra
     return fill
 
 
-def _arrows(axes: Axes, plan: xr.Dataset, stage: int) -> None:
-    """Winds on one scale for all stages, with a key on the last."""
+def _arrows(row: np.ndarray, plan: xr.Dataset) -> None:
+    """Winds on one scale for all stages."""
     sparse = plan.isel(x=_ARROWS, y=_ARROWS)
-    fastest = float(np.hypot(plan["u"], plan["v"]).fillna(0).max()) or 1.0
-    wind = sparse["u"][stage].values, sparse["v"][stage].values
-    arrows = axes.quiver(sparse["x"], sparse["y"], *wind, scale=9 * fastest, pivot="middle")
-    if stage == plan.sizes["stage"] - 1:
-        speed = float(f"{fastest:.1g}")
-        axes.quiverkey(arrows, 1.0, -0.13, speed, f"{speed:g} m/s", labelpos="E")
+    fastest = float(np.hypot(sparse["u"], sparse["v"]).fillna(0).max())
+    for axes, u, v in zip(row, sparse["u"].values, sparse["v"].values, strict=True):
+        axes.quiver(sparse["x"], sparse["y"], u, v, scale=9 * fastest or 1, pivot="middle")
+    row[-1].set_xlabel(f"Longest arrow: {fastest:.0f} m/s", loc="right", size=8)

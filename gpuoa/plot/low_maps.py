@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from gpuoa.earth.sphere import wrap
 from gpuoa.gridded.selection import Region
 from gpuoa.lows.climatology import BIN_WIDTH, Climatology, bin_edges, lower_edge
-from gpuoa.lows.density import BOX
+from gpuoa.lows.density import BOX, paths
 from gpuoa.plot.basemap import BaseMap, base_map
 from gpuoa.plot.labels import HALO
 
@@ -36,16 +36,15 @@ def region_of(climatology: Climatology) -> Region:
 
 def tracks_map(climatology: Climatology, region: Region) -> Figure:
     """Every path, coloured by type, from a dot to a cross."""
-    lows, rows = climatology.lows, climatology.tracks.sort_values("time")
+    lows, rows = climatology.lows, paths(climatology.tracks)
     sheet = _sheet(climatology, region, "Tracks")
     weight = float(np.clip((60 / max(len(lows), 1)) ** 0.35, 0.25, 1))
     kinds = lows["type"].where(lows["type"].isin(list(_TYPES)), "") if "type" in lows else ""
     key = []
     for kind, own in lows.assign(kind=kinds).groupby("kind"):
         label, colour = _TYPES.get(str(kind), _OTHER)
-        paths = rows[rows["track"].isin(own["track"])]
-        breaks = pd.DataFrame({"track": own["track"]})
-        joined = pd.concat([paths, breaks]).sort_values("track", kind="stable")
+        with_breaks = [rows[rows["track"].isin(own["track"])], own[["track"]]]
+        joined = pd.concat(with_breaks).sort_values("track", kind="stable")
         style = {"color": colour, "lw": 1.4 * weight, "alpha": 0.85, "zorder": 3}
         lat, lon = joined["lat"].to_numpy(float), joined["lon"].to_numpy(float)
         key.append(sheet.line(lat, lon, label=f"{label} ({len(own):,})", **style))
@@ -109,7 +108,9 @@ def _shade(
         counts[row : row + size[1], column : column + size[0]] = box.lows
     most = int(boxes["lows"].max())
     steps = MaxNLocator(7, integer=True).tick_values(0, max(most, 2))
-    colours = ListedColormap(colormaps["YlOrRd"](np.linspace(0.12, 0.8, steps.size - 1)))
+    colours = ListedColormap(
+        colormaps["YlOrRd"](np.linspace(0.15, min(0.1 * steps.size + 0.15, 0.8), steps.size - 1))
+    )
     x, y = sheet.project(np.arange(south, north + 1)[:, None], np.arange(west, east + 1))
     norm = BoundaryNorm(steps + 0.5, colours.N)
     mesh = sheet.axes.pcolormesh(x, y, counts, cmap=colours, norm=norm, zorder=1.2)
