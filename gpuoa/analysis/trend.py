@@ -13,7 +13,7 @@ import numpy as np
 from gpuoa.earth.sphere import GRAVITY, RADIAN, RADIUS_KM, ROTATION
 from gpuoa_backends import Array, like, namespace, solve
 
-_SPACING = 22.0  # degrees between bumps, at most
+_SPACING = 40.0  # degrees between bumps, at most
 _RIDGE = 0.05  # (spread about the trend / size of a bump)²
 _METRES_PER_WIND = 8.0  # a misfit of 8 m in height weighs as much as one of 1 m/s
 

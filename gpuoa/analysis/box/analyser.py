@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpuoa.analysis.box.errors import ErrorField
-from gpuoa.analysis.box.parts import Solution, stacked
+from gpuoa.analysis.box.parts import Solution
 from gpuoa.analysis.box.projection import background, columns, increments, on_levels
 from gpuoa.analysis.box.report_rows import report_rows, stand_ins
 from gpuoa.analysis.box.reports import ReportSolution
@@ -89,7 +89,7 @@ class BoxAnalyser:
         if observations.reports is None:
             return found
         for number, (part, solution) in enumerate(zip(network.parts, solutions, strict=True)):
-            rows = report_rows(observations.reports, part.names, observations.levels[part.levels])
+            rows = report_rows(observations, part.names, part.levels)
             if rows.case.size:
                 lead = (network.parts[0], solutions[0], found[0])
                 found[number] = ReportSolution(
@@ -156,16 +156,12 @@ class BoxAnalyser:
 
 def _absent(observations: Observations) -> dict[str, np.ndarray]:
     """The (time, level) at which nothing reports a variable. Heights alone give a wind."""
-    values = np.concatenate(
-        [
-            stacked(observations, VARIABLES, slice(None)),
-            stand_ins(observations, VARIABLES, slice(None))[1],
-        ],
-        axis=-1,
-    )
-    absent = dict(zip(VARIABLES, np.moveaxis(np.isnan(values).all(axis=-1), 2, 0), strict=True))
+    reported = np.isfinite(stand_ins(observations, VARIABLES, slice(None))[1]).any(axis=-1)
+    absent = {
+        name: np.isnan(observations.values[name]).all(axis=-1) & ~reported[..., number]
+        for number, name in enumerate(VARIABLES)
+    }
     if observations.departures:  # the background stands, unless the whole time is empty
-        return dict.fromkeys(
-            VARIABLES, np.all(list(absent.values()), axis=(0, 2))[:, None] | absent["z"] & False
-        )
+        empty = np.all(list(absent.values()), axis=(0, 2))
+        return dict.fromkeys(VARIABLES, np.broadcast_to(empty[:, None], absent["z"].shape))
     return absent | dict.fromkeys("uv", absent["z"] & absent["u"] & absent["v"])

@@ -11,10 +11,11 @@ from gpuoa.analysis.box.covariance import Covariance, height_per_wind
 from gpuoa.analysis.box.likelihood import Sample, maximise
 from gpuoa.analysis.box.profiles import cleaned
 
-_GROUP, _ONE_GROUP = 72, 100  # stations whose likelihood is taken together
+_ONE_GROUP = 100  # stations whose likelihood is taken together
+_BOX = 180  # more are grouped as the inner parts of boxes of this many
 _SAMPLES = 6  # pairs of a time and a group, unless there are more groups
 _LEAST_NOISE = {"z": 0.25, "u": 0.15, "v": 0.15, "t": 0.25, "td": 0.25}  # of the tables' errors
-_RIDGE = 1000.0  # m², on the regression of a variable on the heights
+_RIDGE = 4000.0  # m², on the regression of a variable on the heights
 
 
 def whole_profiles(
@@ -117,12 +118,11 @@ def _weights(parameters: np.ndarray, lengths: np.ndarray, components: int) -> np
 
 
 def _samples(modal: np.ndarray, places: Places, basis: Covariance) -> list[Sample]:
-    """Compact groups of stations, each at a few times spread over (time, mode, component, station)."""
+    """Compact groups of stations, each at a few times of (time, mode, component, station)."""
     count = places.lat.size
     groups = [np.arange(count)]
     if count > _ONE_GROUP:
-        boxes = Boxes.around(*places, int(2.5 * _GROUP), None) if count > 2.5 * _GROUP else None
-        boxes = boxes or Boxes.around(*places, count - 1, None)
+        boxes = Boxes.around(*places, min(_BOX, count - 1), None)
         own = boxes.home // boxes.members.shape[1]
         groups = [np.flatnonzero(own == box) for box in np.unique(own)]
     each = min(-(-_SAMPLES // len(groups)), len(modal))

@@ -14,9 +14,9 @@ import scipy.linalg
 from gpuoa_backends.linalg import inverse_positive
 from gpuoa_backends.tiled import for_each
 
-_STEPS = 6
+_STEPS = 3  # more fit the sample better, and withheld stations no better
 _LONGEST_STEP = 1.2  # in the logarithm of a variance
-_OUTLIER = 4.5  # standard deviations from the other stations, beyond which a value is drawn in
+_OUTLIER = 3.5  # standard deviations from the other stations, beyond which a value is drawn in
 
 
 @dataclass(frozen=True)
@@ -45,16 +45,8 @@ def maximise(
     found = guess
     for _ in range(_STEPS if samples else 0):
         theta = variances(found)
-        slopes = (
-            np.stack(
-                [
-                    variances(found + 1e-4 * unit) - variances(found - 1e-4 * unit)
-                    for unit in np.eye(count)
-                ],
-                -1,
-            )
-            / 2e-4
-        )
+        rises = [variances(found + step) - variances(found - step) for step in 1e-4 * np.eye(count)]
+        slopes = np.stack(rises, axis=-1) / 2e-4
         gradient, information = _totals(samples, theta)
         uphill = (gradient[:, None] @ slopes).ravel() - prior @ (found - guess).ravel()
         curvature = scipy.linalg.block_diag(*(slopes.mT @ information @ slopes)) + prior

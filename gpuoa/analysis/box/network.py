@@ -20,6 +20,7 @@ from gpuoa.analysis.observations import Observations
 from gpuoa.analysis.tiles import exact
 from gpuoa.analysis.trend import Trend, fit_trend
 from gpuoa.earth.grid import Target
+from gpuoa.variables import VARIABLES
 from gpuoa_backends import Array, like, namespace, to_host
 
 if TYPE_CHECKING:
@@ -117,6 +118,18 @@ class BoxNetwork:
             name: tuple(self.xp.unstack(self.xp.concat(runs, axis=2)))
             for name, runs in found.items()
         }
+
+    def observation_errors(self, times: np.ndarray) -> dict[str, np.ndarray]:
+        """Standard deviations (time, level), on the same scale as the error fields."""
+        shape = (times.size, self.observations.levels.size)
+        errors = {f"{name}_error": np.empty(shape) for name in VARIABLES}
+        for part in self.parts:
+            for name, variance in zip(
+                part.names, part.system.covariance.noise_variance.T, strict=True
+            ):
+                errors[f"{name}_error"][:, part.levels] = np.sqrt(variance)
+        scaled = self.calibration.applied(errors, times)
+        return {name: scaled[f"{name}_error"] for name in VARIABLES}
 
     @cached_property
     def calibration(self) -> Calibration:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpuoa_backends import Array, like, namespace, to_host
-from gpuoa_backends.linalg import inverse_positive
+from gpuoa_backends import Array, inverse, like, namespace, to_host
 
 REPAIRS = ("diagonal", "eigenvalues")
 
 _WORST_CONDITION = 1e9  # beyond it, the gap correction loses too many figures
+_NUDGE = 1e-14  # so that no matrix is exactly singular
 _ADDED = 1e-3  # to a diagonal of ones
 _LEAST_EIGENVALUE = 0.01  # of the largest, as in the paper
 
@@ -22,7 +22,7 @@ def invert(matrices: Array, repair: str) -> tuple[Array, Array, int]:
     size = xp.sqrt(xp.linalg.diagonal(matrices))
     scale = size[..., :, None] * size[..., None, :]
     unit = matrices / scale
-    inverses = inverse_positive(unit)
+    inverses = inverse(unit + like(_NUDGE * np.eye(unit.shape[-1]), unit))
     probe = like(np.cos(np.arange(unit.shape[-1]))[:, None], unit)
     miss = xp.max(xp.abs(unit @ (inverses @ probe) - probe), axis=(-2, -1))
     condition = _norm(unit) * _norm(inverses)
@@ -30,7 +30,7 @@ def invert(matrices: Array, repair: str) -> tuple[Array, Array, int]:
     count = int((~to_host(good)).sum())
     if count:
         unit = xp.where(good[..., None, None], unit, _repaired(unit, repair))
-        matrices, inverses = unit * scale, inverse_positive(unit)
+        matrices, inverses = unit * scale, inverse(unit)
     return matrices, inverses / scale, count
 
 

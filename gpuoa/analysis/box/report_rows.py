@@ -1,19 +1,22 @@
 """Ship, aircraft, satellite and thickness reports as observations of an analysis's levels."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from gpuoa.analysis.box import tables
-from gpuoa.analysis.observations import Observations, Reports
+from gpuoa.analysis.observations import Observations
 from gpuoa.earth.sphere import GRAVITY
 from gpuoa.earth.thermodynamics import GAS_CONSTANT
+from gpuoa.soundings.vertical import standard_height
 
 _BEYOND = 0.05  # in ln p: a report this far past the last level still counts as on it
 _BAND = 3.0  # degrees of latitude
+_LAPSE, _TROPOPAUSE = 0.0065, 11_000.0  # K/m and m, of the standard atmosphere
 
 # Standard deviations. A ship's are those of the stations.
-_ERRORS = {
+REPORT_ERRORS = {
     "aircraft": {"z": 40.0, "u": 3.0, "v": 3.0, "t": 1.2, "td": 4.0},
     "satellite": {"z": 40.0, "u": 5.0, "v": 5.0, "t": 2.0, "td": 5.0},
 }
@@ -35,60 +38,59 @@ class ReportRows:
     ship: np.ndarray  # whether a station's errors come on top of `error`
 
 
-def report_rows(reports: Reports, names: tuple[str, ...], levels: np.ndarray) -> ReportRows:
-    """Linear in ln p between levels, about the standard atmosphere; those outside are left out."""
+def report_rows(observations: Observations, names: tuple[str, ...], run: slice) -> ReportRows:
+    """Linear in ln p between a run of levels; reports outside it are left out."""
+    reports, levels = observations.reports, observations.levels[run]
+    assert reports is not None
+    bend = partial(_bend, levels, observations.departures)
     operator, away = _interpolation(reports.level, levels)
     kinds = [reports.kind == kind for kind in _ERRORS]
     ship = ~np.any(kinds, axis=0)
-    columns = []
+    groups = []
     for component, name in enumerate(names):
-        value = reports.values[name] - _bend(name, reports.level, operator, levels)
+        value = reports.values[name] - bend(name, reports.level, operator)
         error = np.select(kinds, [errors[name] for errors in _ERRORS.values()], 0)
-        least = 1e-3 * tables.observation_error(name, reports.level)
-        columns.append(
-            (component, operator, value, np.hypot(error + least, _BETWEEN[name] * away), ship)
-        )
+        error = error + 1e-3 * tables.observation_error(name, reports.level)
+        error = np.hypot(error, _BETWEEN[name] * away)
+        groups.append((np.full(ship.size, component), operator, value, error, ship))
     if names[0] == "z":
         top = np.where(reports.top < reports.level, reports.top, np.nan)
         above, top_away = _interpolation(top, levels)
-        bend = _bend("z", top, above, levels) - _bend("z", reports.level, operator, levels)
+        value = (
+            reports.values["thickness"] - bend("z", top, above) + bend("z", reports.level, operator)
+        )
         error = _LAYER_ERROR * GAS_CONSTANT / GRAVITY * np.log(reports.level / top)
         error = np.hypot(error, _BETWEEN["z"] * np.hypot(away, top_away))
-        columns.append(
-            (0, above - operator, reports.values["thickness"] - bend, error, ship & False)
+        groups.append(
+            (np.zeros(ship.size, int), above - operator, value, error, np.zeros_like(ship))
         )
-    count = reports.case.size
-    component, operators, value, error, ship = zip(*columns, strict=True)
-    places = [np.tile(one, len(columns)) for one in (reports.case, reports.lat, reports.lon)]
-    fields = [
-        *places,
-        np.repeat(component, count),
-        *map(np.concatenate, (operators, value, error, ship)),
-    ]
-    usable = np.isfinite(fields[1] + fields[2] + fields[5] + fields[6])
-    return ReportRows(*(one[usable] for one in fields))
+    places = (np.tile(one, len(groups)) for one in (reports.case, reports.lat, reports.lon))
+    rows = ReportRows(*places, *map(np.concatenate, zip(*groups, strict=True)))
+    usable = np.isfinite(rows.lat + rows.lon + rows.value + rows.error)
+    return ReportRows(*(column[usable] for column in vars(rows).values()))
 
 
 def stand_ins(
     observations: Observations, names: tuple[str, ...], run: slice
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Means of the reports by latitude band, on their nearest level, where no station has the variable.
+    """Means of the reports by latitude band and nearest level, where no station has the variable.
 
     They give the background something to stand on. Latitudes (band,), and values (time, level,
     component, band).
     """
-    lat, levels = np.arange(-90 + _BAND / 2, 90, _BAND), observations.levels
+    reports, levels = observations.reports, observations.levels
+    lat = np.arange(-90 + _BAND / 2, 90, _BAND) if reports else np.empty(0)
     shape = (observations.times.size, levels.size, lat.size)
     means = np.full((*shape[:2], len(names), lat.size), np.nan)
-    if (reports := observations.reports) is not None:
+    if reports:
         operator, away = _interpolation(reports.level, levels)
         level = np.nan_to_num(operator).argmax(axis=1)
         band = np.abs(np.nan_to_num(reports.lat)[:, None] - lat).argmin(axis=1)
         cell = np.ravel_multi_index((reports.case, level, band), shape)
+        nearest = np.eye(levels.size)[level]
         for component, name in enumerate(names):
-            value = reports.values[name] - _bend(
-                name, reports.level, np.eye(levels.size)[level], levels
-            )
+            bend = _bend(levels, observations.departures, name, reports.level, nearest)
+            value = reports.values[name] - bend
             known = np.isfinite(value + away + reports.lat)
             count = np.bincount(cell[known], minlength=np.prod(shape)).reshape(shape)
             total = np.bincount(cell[known], value[known], count.size).reshape(shape)
@@ -105,17 +107,16 @@ def _interpolation(pressure: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray
     return weights, np.where(inside, np.abs(height[:, None] - heights).min(axis=1), np.nan)
 
 
-def _bend(name: str, pressure: np.ndarray, operator: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """By how much the standard atmosphere at a pressure exceeds its interpolated value."""
-    return _standard(name, pressure) - operator @ _standard(name, levels)
+def _bend(
+    levels: np.ndarray, departures: bool, name: str, pressure: np.ndarray, operator: np.ndarray
+) -> np.ndarray:
+    """By how much the standard atmosphere at a pressure exceeds its interpolated value.
 
-
-def _standard(name: str, pressure: np.ndarray) -> np.ndarray:
-    if name in ("u", "v"):
-        return 0 * pressure
-    t = np.maximum(288.15 * (pressure / 1013.25) ** 0.190263, 216.65)
-    return (
-        (288.15 - t) / 0.0065 + 6341.6 * np.log(np.maximum(226.32 / pressure, 1))
-        if name == "z"
-        else t
-    )
+    Departures from a background have lost that curvature already.
+    """
+    if departures or name in ("u", "v"):
+        return np.zeros(pressure.size)
+    here, on_levels = standard_height(pressure), standard_height(levels)
+    if name != "z":
+        here, on_levels = (-_LAPSE * np.minimum(one, _TROPOPAUSE) for one in (here, on_levels))
+    return here - operator @ on_levels

@@ -16,8 +16,6 @@ from gpuoa.analysis.box.repair import invert
 from gpuoa.errors import warn
 from gpuoa_backends import Array, like, namespace
 
-_LEAST_NOISE = 1e-11  # of a variance, so that no matrix is exactly singular
-
 
 class System:
     """`places` (box, slot) are the stations; `reference` gives the precision of the solves."""
@@ -38,7 +36,6 @@ class System:
         else:
             variance = np.repeat(np.einsum("cmm->mc", covariance.noise), slots, axis=1)
             noise = variance[:, None, :, None] * np.eye(variance.shape[1])
-        matrices *= like(1 + _LEAST_NOISE * np.eye(matrices.shape[-1]), matrices)
         matrices += like(noise, matrices)
         *both, self.repaired = invert(matrices, repair)
         stacks = [Stack(xp.astype(stack, reference.dtype, copy=False)) for stack in both]
@@ -133,10 +130,8 @@ class System:
         packed = self.pack(vectors)
 
         def work(gaps: Gaps, group: np.ndarray) -> Array:
-            inverses, given = (
-                take(self.inverted.inverses.whole, gaps.box, 1),
-                take(packed, group, 1),
-            )
+            inverses = take(self.inverted.inverses.whole, gaps.box, 1)
+            given = take(packed, group, 1)
             found = gaps.correct(given, inverses @ given)
             return found if gaps.direct else inverses @ (given + found)
 
