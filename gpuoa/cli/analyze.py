@@ -115,12 +115,9 @@ def command(
     )
     size = parse_size(memory)
     check_request(request)
-    if scheduler is None:
-        options.choose_backend(backend)
     try:
         with open_pool(workers, scheduler) as pool:
-            if workers or scheduler:
-                print(f"Engine: {pool.description}")
+            _tell("\n".join(pool.describe(backend)))
             run(request, Engine(pool, backend, size, progress_bar), _tell)
     except KeyboardInterrupt as interrupt:
         print(f"Interrupted. {interrupt}".strip(), file=sys.stderr)

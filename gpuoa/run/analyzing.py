@@ -51,7 +51,7 @@ def analyze(
 
     Each calendar year is checked and fitted alone. A time without data is NaN, with a warning.
     """
-    soundings = _conformed(soundings)
+    soundings = conformed(soundings)
     chosen = choose_kinds(kinds)
     job = Job(
         grid or choose_grid(*places(soundings, chosen)),
@@ -72,7 +72,7 @@ def analyze(
     return _in_memory(soundings, job, device, size)
 
 
-def _conformed(soundings: xr.Dataset) -> xr.Dataset:
+def conformed(soundings: xr.Dataset) -> xr.Dataset:
     """With the axes in order, and any that `sel` made into a scalar put back."""
     if not isinstance(soundings, xr.Dataset):
         raise InputError(
@@ -122,4 +122,4 @@ def _in_memory(soundings: xr.Dataset, job: Job, backend: Backend, memory: int | 
         entries.append(labels.period_entry(times[cases], period.settings))
     labels.warn_of_empty(times[np.concatenate(empty)])
     analysis = labels.labelled(job, soundings, fields, np.concatenate(status, axis=1))
-    return analysis.assign_attrs(gpuoa_periods=json.dumps(entries))
+    return analysis.assign_attrs(gpuoa_periods=json.dumps(entries), gpuoa_backend=backend.name)

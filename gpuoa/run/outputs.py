@@ -151,7 +151,7 @@ def _netcdf(
             file.setncattr("gpuoa_status", "complete")
     except RuntimeError as error:  # the library hides the system's own error
         path.unlink(missing_ok=True)
-        raise InputError(f"cannot write {path.name} ({error}): is the disk full?") from None
+        raise InputError(f"no room to write {path.name}, it seems ({error})") from None
 
 
 def _zarr_array(group: Any, name: str, shape: tuple, chunks: tuple, dtype: Any) -> None:

@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -12,6 +13,7 @@ from typing import Any, TypeVar
 
 from gpuoa.errors import DataWarning, InputError, require, warn
 from gpuoa.version import __version__
+from gpuoa_backends import select
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -23,9 +25,16 @@ _CONNECT_SECONDS = 10
 class Pool:
     """This process alone."""
 
-    size = 1  # tasks that run at once
     remote = False
-    description = "one process"
+
+    @property
+    def size(self) -> int:
+        """How many tasks run at once."""
+        return 1
+
+    def describe(self, backend: str) -> list[str]:
+        """Lines that say what does the work. Refuses a back end that cannot run there."""
+        return [f"Back end: {_chosen(backend)}"]
 
     def map(
         self, work: Callable[[Item], Result], items: Sequence[Item], *, threads: bool = False
@@ -48,9 +57,18 @@ class DaskPool(Pool):
 
     def __init__(self, client: Any) -> None:
         self._client = client
-        threads = client.nthreads()
-        self.size = sum(threads.values())
-        self.description = f"Dask, {len(threads)} workers, {self.size} threads in all"
+
+    @property
+    def size(self) -> int:
+        """It grows as a batch queue starts more workers."""
+        return max(sum(self._client.nthreads().values()), 1)
+
+    def describe(self, backend: str) -> list[str]:
+        choices = Counter(self._client.run(_chosen, backend).values())
+        return [
+            f"Back end: {choice}, on {count} Dask worker{'s' * (count > 1)}"
+            for choice, count in choices.items()
+        ]
 
     def map(
         self, work: Callable[[Item], Result], items: Sequence[Item], *, threads: bool = False
@@ -82,6 +100,11 @@ class DaskPool(Pool):
             ) from None
         except (CancelledError, ConnectionError):
             raise InputError("the connection to the Dask scheduler was lost") from None
+
+
+def _chosen(name: str) -> str:
+    backend = select(name)
+    return backend.name + (f" ({backend.note})" if backend.note else "")
 
 
 class _Task:
@@ -124,6 +147,7 @@ def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
     import dask
 
     settings = {
+        "distributed.worker.preload": [*dask.config.get("distributed.worker.preload"), __name__],
         "distributed.worker.profile.enabled": False,
         "distributed.scheduler.http.routes": [],
         "distributed.worker.http.routes": [],
@@ -134,9 +158,10 @@ def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,
+            # Without this, the scheduler still takes port 8787 for its (empty) web server.
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             memory_limit=0,
             silence_logs=logging.CRITICAL,
-            preload=["gpuoa.run.pool"],
         )
         with cluster:
             yield cluster

@@ -1,5 +1,6 @@
 """One `gpuoa analyze`, from the input files to the finished store, told as it goes."""
 
+import errno
 import json
 import time
 from collections.abc import Callable, Sequence
@@ -78,12 +79,8 @@ def run(request: Request, engine: Engine, tell: Callable[[str], None]) -> None:
     except KeyboardInterrupt:
         raise KeyboardInterrupt(_how_to_go_on(draft)) from None
     except (OSError, InputError) as error:
-        if not draft.begun or not draft.resumable:
-            raise
-        cause = (
-            f"cannot go on with {output}: {error.strerror}" if isinstance(error, OSError) else ""
-        )
-        raise InputError(f"{cause or error}. {_how_to_go_on(draft)}") from None
+        advice = f". {_how_to_go_on(draft)}" if draft.begun else ""
+        raise InputError(_cause(error, output) + advice) from None
     for line in _closing(output, outcome, engine, time.perf_counter() - started):
         tell(line)
 
@@ -147,9 +144,17 @@ def _method(job: Job) -> str:
     )
 
 
+def _cause(error: Exception, output: Path) -> str:
+    if not isinstance(error, OSError):
+        return str(error)
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"no room to write {output}: {error.strerror}"
+    return f"{error.filename or output}: {error.strerror or error}"
+
+
 def _how_to_go_on(draft: Draft) -> str:
     if not draft.resumable:
-        return f"{draft.output.name} was not changed"
+        return f"{draft.output.name} was not {'changed' if draft.output.exists() else 'written'}"
     return f"The finished times are kept in {draft.folder.name}, and the same command resumes"
 
 

@@ -84,6 +84,12 @@ def record_of(settings: dict, parts: Sequence[Period]) -> Record:
     return Record(settings, times, np.concatenate([period.checksums for period in parts]))
 
 
+def share_counts(count: int, workers: int) -> list[int]:
+    """Workers for each of so many periods: one, but all for those of an incomplete last round."""
+    last = count % workers
+    return [1] * (count - last) + [(workers + number) // last for number in range(last)]
+
+
 def shares(pieces: Sequence[Piece], count: int) -> list[list[Piece]]:
     """At most `count` runs of pieces, of about equal length."""
     edges = np.linspace(0, len(pieces), count + 1).round().astype(int)

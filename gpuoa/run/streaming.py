@@ -1,6 +1,5 @@
 """Analysing into a store on disk, so that the run can be killed, resumed and extended."""
 
-import math
 import threading
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -18,7 +17,7 @@ from gpuoa.run.existing import Existing
 from gpuoa.run.finishing import finish
 from gpuoa.run.job import Job
 from gpuoa.run.outputs import chunk_times, is_zarr, start_zarr
-from gpuoa.run.schedule import Period, Piece, arrange, record_of, shares
+from gpuoa.run.schedule import Period, Piece, arrange, record_of, share_counts, shares
 from gpuoa.run.survey import Survey
 from gpuoa.run.tasks import Task
 
@@ -86,10 +85,10 @@ def _tasks(job: Job, periods: Sequence[Period], work: Work, engine: Engine) -> l
         for period in periods
         if (pieces := [piece for piece in period.pieces(chunk) if piece.name not in finished])
     ]
-    count = math.ceil(engine.pool.size / max(len(left), 1))
+    counts = share_counts(len(left), engine.pool.size)
     return [
         Task(job, period, share, work, engine.backend, engine.memory)
-        for period, pieces in left
+        for (period, pieces), count in zip(left, counts, strict=True)
         for share in shares(pieces, count)
     ]
 
