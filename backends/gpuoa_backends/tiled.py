@@ -13,7 +13,7 @@ from gpuoa_backends.arrays import Array, namespace
 
 Piece = TypeVar("Piece")
 
-_IN_CACHE = 2**15  # elements of each of a few arrays
+_IN_CACHE = 2**17  # elements of each of a few arrays
 _POOL_IN_USE = threading.Lock()
 
 
@@ -77,17 +77,20 @@ def weighted_sums(values: Array, members: Array, weights: Array, choice: Array) 
         index = xp.reshape(xp.take(members, flat, axis=0), (count, -1))
         terms = xp.reshape(xp.take_along_axis(values, index, axis=1), (count, points, -1))
         return xp.sum(terms * xp.reshape(xp.take(weights, flat, axis=0), terms.shape), axis=-1)
-    members, weights = np.ascontiguousarray(members), np.ascontiguousarray(weights)
-    out = np.empty(choice.shape, values.dtype)
-    run = max(_IN_CACHE // (points * members.shape[1]), 1)
-    offsets = (np.arange(run) * width)[:, None]
+    from scipy.sparse import csr_array  # its product gathers, multiplies and sums in one pass
+
+    members, weights = np.ascontiguousarray(members, np.int32), np.ascontiguousarray(weights)
+    out, slots = np.empty(choice.shape, values.dtype), members.shape[1]
+    run = max(_IN_CACHE // (points * slots), 1)
+    offsets = np.arange(run, dtype=np.int32)[:, None] * width
+    rows = np.arange(run * points + 1, dtype=np.int32) * slots
     for start in range(0, count, run):
-        some = choice[start : start + run]
+        some, near = choice[start : start + run], values[start : start + run].ravel()
         index = members.take(some, axis=0, mode="clip").reshape(len(some), -1)
         index += offsets[: len(some)]
-        terms = values[start : start + run].take(index, mode="clip").reshape(*some.shape, -1)
-        factors = weights.take(some, axis=0, mode="clip")
-        np.einsum("fpk,fpk->fp", terms, factors, out=out[start : start + run])
+        factors = weights.take(some, axis=0, mode="clip").ravel()
+        matrix = csr_array((factors, index.ravel(), rows[: some.size + 1]), (some.size, near.size))
+        out[start : start + run] = (matrix @ near).reshape(some.shape)
     return out
 
 

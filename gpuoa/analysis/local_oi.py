@@ -15,7 +15,7 @@ from gpuoa.analysis.method import Network
 from gpuoa.analysis.observations import Observations
 from gpuoa.analysis.planning import Kernel, Plan
 from gpuoa.analysis.trend import Trend
-from gpuoa.analysis.univariate import Fields, Mapper, UnivariateNetwork, Wind
+from gpuoa.analysis.univariate import Fields, Mapper, UnivariateNetwork, Wind, together
 from gpuoa.earth.grid import Target
 from gpuoa_backends import Array, Backend, like
 
@@ -110,20 +110,23 @@ def _mapper(
     target: Target,
     errors: bool,
 ) -> Mapper:
-    def plan(model: Model, errors: bool) -> Plan:
-        build = partial(LocalKernel, model=model, slots=slots, guess=guess, errors=errors)
-        return Plan(observations.lat, observations.lon, target, build, (2,) if errors else ())
-
-    plans = {model: plan(model, errors) for model in set(models.values())}
-    wind, wind_plan = Wind(observations, target), plan(models["u"], False)
-    places = (slice(None),) * len(target.shape)
+    build = partial(LocalKernel, slots=slots, guess=guess, errors=errors)
+    lat, lon, parts = observations.lat, observations.lon, (2,) if errors else ()
+    plans = {
+        one: Plan(lat, lon, target, partial(build, model=one), parts) for one in models.values()
+    }
+    wind, places = Wind(observations, target), (slice(None),) * len(target.shape)
 
     def analyse(values: Fields) -> Fields:
-        fields = {name: plans[models[name]](field) for name, field in values.items()}
-        for name in values if errors else ():
-            both, size = fields[name], background_errors[name].reshape(-1, *[1] * len(places))
-            fields[name] = both[(..., 0, *places)]
-            fields[f"{name}_error"] = both[(..., 1, *places)] * like(size, both)
-        return fields | wind.mend(wind_plan, values["u"], values["v"], fields)
+        inputs, fields = wind.with_vector(values), {}
+        for model, plan in plans.items():
+            names = [name for name in inputs if models.get(name, models["u"]) == model]
+            fields |= together(plan, {name: inputs[name] for name in names})
+        if errors:
+            both, fields = fields, {name: one[(..., 0, *places)] for name, one in fields.items()}
+            for name in values:
+                size = like(background_errors[name].reshape(-1, *[1] * len(places)), both[name])
+                fields[f"{name}_error"] = both[name][(..., 1, *places)] * size
+        return wind.blended(fields)
 
     return analyse

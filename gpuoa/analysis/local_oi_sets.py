@@ -87,10 +87,12 @@ class Word:
         """Add up to `short` stations to each `choice`; both broadcast to (field, point)."""
         xp, slots = namespace(present), so_far.members.shape[0]
         code = xp.astype(xp.take(present, self.rows, axis=0).T @ self.bits, xp.int32)
-        rest = code
+        rest = xp.asarray(code, copy=True)
         for slot in range(slots):
-            rest = rest & (rest - xp.astype(short > slot, xp.int32))
-        keys = xp.astype(code ^ rest, xp.int64) | (choice << WORD)
+            rest &= rest - xp.astype(short > slot, xp.int32)  # drops the lowest set bit
+        code ^= rest
+        keys = xp.astype(code, xp.int64)
+        keys |= choice << WORD
         keys, index = distinct(xp.reshape(keys, (-1,)))
         old, bits = so_far.take(keys >> WORD), keys & (2**WORD - 1)
         members, filled, start = [], old.filled, old.point * self.ranked.shape[1]

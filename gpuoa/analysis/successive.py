@@ -105,14 +105,20 @@ class _Means:
             for tile in tiling.tiles
         ]
         self.rows = [[like(index, on) for index in each] for each in rows]
-        places = exact(np.vstack([stations, np.zeros(3)]), on)
+        places = np.vstack([stations, np.zeros(3)])
 
         def weigh(number: int) -> list[Array]:
-            points = exact(tiling.tiles[number].points, places)
-            return [
-                xp.astype(_weights(one, xp.take(places, index, axis=0), points), dtype, copy=False)
-                for one, index in zip(passes, self.rows[number], strict=True)
-            ]
+            widest = max(rows[number], key=len)  # it holds the stations of every pass
+            points = exact(tiling.tiles[number].points, on)
+            squared = angles(exact(places[widest], on) @ points)
+            squared *= squared
+            parts = (
+                squared
+                if index is widest
+                else xp.take(squared, like(widest.searchsorted(index), on), axis=0)
+                for index in rows[number]
+            )
+            return [xp.astype(one, dtype, copy=False) for one in map(_weights, passes, parts)]
 
         size = sum(
             tile.points.shape[1] * index.size
@@ -146,10 +152,8 @@ def cressman_weight(squared: Array, radius: float) -> Array:
     return (limit - squared) / (limit + squared)
 
 
-def _weights(one: Pass, stations: Array, points: Array) -> Array:
-    """(station + 1, point) from unit vectors; the last row is the first guess's."""
-    squared = angles(stations @ points)
-    squared *= squared
+def _weights(one: Pass, squared: Array) -> Array:
+    """(station + 1, point) from squared angles; the last row is the first guess's."""
     inside = squared <= (one.reach / RADIUS_KM) ** 2
     weights = namespace(squared).where(inside, one.weight(squared), 0.0)
     weights[-1, :] = one.guess

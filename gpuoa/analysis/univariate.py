@@ -20,7 +20,8 @@ Mapper = Callable[[Fields], Fields]  # the variables, (..., level, station) to (
 MapperMaker = Callable[[Observations, Target, bool], Mapper]  # the flag asks for error fields
 
 POLAR_FROM, POLAR_BY = 65.0, 75.0  # latitudes between which wind turns from components to a vector
-_WITHHELD_AT_ONCE, _WITHHELD_VALUES = 16, 2**22
+_IN_SPACE = ("wind_x", "wind_y", "wind_z")
+_WITHHELD_AT_ONCE, _WITHHELD_VALUES = 16, 2**20
 
 
 class Wind:
@@ -36,35 +37,39 @@ class Wind:
             self.at_stations = np.stack(east_north(observations.lat, observations.lon))
             self.at_target = np.stack(east_north(target.lat * 1.0, target.lon * 1.0))
 
-    def __call__(self, plan: Kernel, u: Array, v: Array) -> Fields:
-        plain = {"u": plan(u), "v": plan(v)}
-        return self.mend(plan, u, v, plain)
-
-    def mend(self, plan: Kernel, u: Array, v: Array, plain: Fields) -> Fields:
-        """`plain`, analysed as components, with the vector analysis blended in."""
+    def with_vector(self, values: Fields) -> Fields:
+        """The values and, if the target nears a pole, the wind's three components in space."""
         if not self.polar:
-            return plain
-        xp = namespace(u)
-        here, there, share = (
-            like(one, u) for one in (self.at_stations, self.at_target, self.share)
-        )
-        parts = [plan(u * here[0, :, axis] + v * here[1, :, axis]) for axis in range(3)]
-        mended = {}
+            return values
+        east, north = namespace(values["u"]).unstack(like(self.at_stations, values["u"]))
+        return values | {
+            name: values["u"] * east[:, axis] + values["v"] * north[:, axis]
+            for axis, name in enumerate(_IN_SPACE)
+        }
+
+    def blended(self, fields: Fields) -> Fields:
+        """The analysis of `with_vector`, with those components blended into u and v."""
+        if not self.polar:
+            return fields
+        xp, fields = namespace(fields["u"]), dict(fields)
+        there, share = like(self.at_target, fields["u"]), like(self.share, fields["u"])
+        parts = [fields.pop(name) for name in _IN_SPACE]
         for number, name in enumerate("uv"):
             vector = sum(part * there[number, ..., axis] for axis, part in enumerate(parts))
-            blend = plain[name] + share * (vector - plain[name])
-            mended[name] = xp.where(xp.isnan(vector), plain[name], blend)
-        return mended
+            blend = fields[name] + share * (vector - fields[name])
+            fields[name] = xp.where(xp.isnan(vector), fields[name], blend)
+        return fields
+
+
+def together(plan: Kernel, values: Fields) -> Fields:
+    """Several variables in one call, so that they share the weights that are not kept."""
+    xp = namespace(*values.values())
+    return dict(zip(values, xp.unstack(plan(xp.stack(list(values.values())))), strict=True))
 
 
 def each_variable(plan: Kernel, wind: Wind) -> Mapper:
     """The mapper of a method that treats every variable alike."""
-
-    def analyse(values: Fields) -> Fields:
-        scalars = {name: plan(field) for name, field in values.items() if name not in ("u", "v")}
-        return scalars | wind(plan, values["u"], values["v"])
-
-    return analyse
+    return lambda values: wind.blended(together(plan, wind.with_vector(values)))
 
 
 @dataclass(frozen=True)

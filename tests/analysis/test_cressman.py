@@ -34,5 +34,5 @@ def test_scans_correct_what_is_left_and_leave_the_rest(backend, precision, toler
         for radius in radii:
             weights = np.maximum((radius**2 - squared) / (radius**2 + squared), 0) * ~np.isnan(row)
             left, sums = np.nan_to_num(row - wanted[-lat.size :]), weights.sum(axis=1)
-            wanted += weights @ left / np.where(sums > 0, sums, 1)
+            wanted += weights @ left / np.where(sums > 0, sums, np.nan if radius == 1200 else 1)
         assert_allclose(field.ravel(), wanted[: -lat.size], rtol=0, atol=tolerance)

@@ -28,7 +28,9 @@ HOST = np.empty(0)
 )
 def test_the_papers_grid_corners(name, column, row, lon, lat):
     grid = Grid.named(name)
-    assert_allclose([grid.lon[row - 1, column - 1], grid.lat[row - 1, column - 1]], [lon, lat], atol=1e-3)
+    assert_allclose(
+        [grid.lon[row - 1, column - 1], grid.lat[row - 1, column - 1]], [lon, lat], atol=1e-3
+    )
 
 
 def test_taipei_on_hus_grid():

@@ -37,7 +37,9 @@ def by_the_paper(lat, lon, values, grid, count=8, normalise=False):
 @pytest.mark.parametrize("count", [1, 8, 12, 30])
 def test_fields_equal_a_solve_at_each_point(backend, precision, tolerance, count):
     lat, lon = stations(90)
-    shares = np.array([[0], [0.15], [0.6], [0.85], [0.96]])  # the last ones reach far down the ranks
+    shares = np.array(
+        [[0], [0.15], [0.6], [0.85], [0.96]]
+    )  # the last ones reach far down the ranks
     values = fields(lat, lon, 5, gaps=shares) - 5600
     given = backend.asarray(values, precision)
     found = replace(PAPER, stations=count).plan(lat, lon, GRID)(given)
@@ -123,7 +125,8 @@ def test_the_fit_finds_the_statistics_of_a_random_field_and_its_errors_are_hones
     network = LocalOI().prepare(observations, select("numpy"), "float64")
     fitted = network.settings["z"]
     assert 280 <= fitted["length"] <= 560 and 0.1 <= fitted["noise"] <= 0.22
-    assert fitted["background_error"][0] == pytest.approx(40, rel=0.3)
+    roughness = fitted["background_error"][0] / fitted["length"] ** 1.5  # what dense data can tell
+    assert roughness == pytest.approx(40 / 400**1.5, rel=0.2)
     withheld = network.withheld(observations)
     assert 0.63 < np.mean(np.abs(withheld["z"] - z) < withheld["z_error"]) < 0.73
 

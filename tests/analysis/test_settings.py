@@ -17,7 +17,9 @@ def test_presets_and_tables_build_on_one_another():
     assert choose_method(preset="lin-chou") == LocalOI.lin_chou()
     assert choose_method("barnes", "tsao-tseng", {"passes": 3}) == Barnes(length=450, passes=3)
     assert choose_method(preset="tsao-tseng", table={"length": "auto"}) == Barnes()
-    assert choose_method(preset="hu", table={"wind-ratio": 1}) == Cressman(scheme="hu", wind_ratio=1)
+    assert choose_method(preset="hu", table={"wind-ratio": 1}) == Cressman(
+        scheme="hu", wind_ratio=1
+    )
     assert choose_method("cressman", table={"radii": 600}) == Cressman(radii=[600])
 
 

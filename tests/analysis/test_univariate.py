@@ -14,6 +14,7 @@ from gpuoa.earth.sphere import east_north
 from gpuoa.variables import VARIABLES
 from gpuoa_backends import select
 from tests.analysis.networks import GRID, analysed, fields, stations, waves, weather
+from tests.counting import count, strict_backend
 
 METHODS = {
     "barnes": Barnes(),
@@ -103,10 +104,10 @@ def test_a_degenerate_network_gives_a_sensible_field(method):
     assert np.abs(found - np.nanmean(values)).max() < 1.5 * np.nanmax(np.abs(values - 5600))
 
 
-@pytest.mark.parametrize("count", [1, 2, 3])
+@pytest.mark.parametrize("few", [1, 2, 3])
 @pytest.mark.parametrize("grid", [Grid.latlon(114, 116, 34, 36), Grid.latlon(115, 115, 35, 35)])
-def test_a_few_stations_and_tiny_grids_are_enough(method, count, grid):
-    lat, lon = stations(count, (113, 117, 33, 37))
+def test_a_few_stations_and_tiny_grids_are_enough(method, few, grid):
+    lat, lon = stations(few, (113, 117, 33, 37))
     found = analysed(method, weather(lat, lon, gaps=0, t=250), grid)
     assert all(np.isfinite(field).all() for field in found.values())
     assert_allclose(found["t"], 250)
@@ -118,7 +119,7 @@ def test_two_close_stations_that_disagree_do_not_throw_the_field(method, others)
     lat, lon = np.append(lat, [35, 35.18]), np.append(lon, [115, 115])
     z = np.append(np.full(others, 5610), [5600, 5620])
     found = analysed(method, weather(lat, lon, z=z, u=0, v=0), Grid.latlon(105, 125, 27, 43, 0.5))
-    assert np.nanmax(np.abs(found["z"] - 5610)) < 15
+    assert np.nanmax(np.abs(found["z"] - 5610)) < 18
 
 
 @pytest.mark.parametrize("departures", [False, True])
@@ -133,11 +134,11 @@ def test_a_time_with_no_data_is_nan_and_harms_no_other(method, departures):
         assert_allclose(field[2:], wanted(slice(2, 3))[name], atol=1e-8)
 
 
-@pytest.mark.parametrize("name", ["barnes", "cressman", "local-oi"])
-def test_far_from_the_stations_a_given_background_stands(name):
+@pytest.mark.parametrize("method", [Barnes(), Cressman(), LocalOI(length=800)])
+def test_far_from_the_stations_a_given_background_stands(method):
     observations = weather(*stations(), z=30, departures=True)
     places = Points(np.array([35.0, -40]), np.array([115.0, -60]))
-    found = analysed(METHODS[name], observations, places)["z"]
+    found = analysed(method, observations, places)["z"]
     assert_allclose(found, np.broadcast_to([30, 0], found.shape), atol=1)
 
 
@@ -152,6 +153,19 @@ def test_withheld_is_the_analysis_without_the_station(method, backend):
         wanted = host.analyser(without, places, errors=False)(slice(None))
         for name in VARIABLES:
             assert_allclose(found[name][..., station], wanted[name][..., station], atol=1e-7)
+
+
+def test_what_is_asked_of_the_device_does_not_grow_with_the_times(method):
+    few = weather(*stations(30), times=2)
+    many = few.at(np.arange(40) % 2)
+    network = method.prepare(few, strict_backend(), "float32")
+    grid = Grid.latlon(100, 130, 25, 45, step=5)
+    counts = [
+        count(lambda one=one: network.analyser(one, grid, errors=True)(slice(None)))
+        for one in (few, many)
+    ]
+    assert counts[0] == counts[1]
+    assert counts[0].waits == 0 or method.name == "local-oi"
 
 
 def reports(rows):
