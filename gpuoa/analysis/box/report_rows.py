@@ -42,14 +42,14 @@ def report_rows(observations: Observations, names: tuple[str, ...], run: slice) 
     """Linear in ln p between a run of levels; reports outside it are left out."""
     reports, levels = observations.reports, observations.levels[run]
     assert reports is not None
-    bend = partial(_bend, levels, observations.departures)
+    bend = partial(_bend, levels)
     operator, away = _interpolation(reports.level, levels)
-    kinds = [reports.kind == kind for kind in _ERRORS]
+    kinds = [reports.kind == kind for kind in REPORT_ERRORS]
     ship = ~np.any(kinds, axis=0)
     groups = []
     for component, name in enumerate(names):
         value = reports.values[name] - bend(name, reports.level, operator)
-        error = np.select(kinds, [errors[name] for errors in _ERRORS.values()], 0)
+        error = np.select(kinds, [errors[name] for errors in REPORT_ERRORS.values()], 0)
         error = error + 1e-3 * tables.observation_error(name, reports.level)
         error = np.hypot(error, _BETWEEN[name] * away)
         groups.append((np.full(ship.size, component), operator, value, error, ship))
@@ -89,7 +89,7 @@ def stand_ins(
         cell = np.ravel_multi_index((reports.case, level, band), shape)
         nearest = np.eye(levels.size)[level]
         for component, name in enumerate(names):
-            bend = _bend(levels, observations.departures, name, reports.level, nearest)
+            bend = _bend(levels, name, reports.level, nearest)
             value = reports.values[name] - bend
             known = np.isfinite(value + away + reports.lat)
             count = np.bincount(cell[known], minlength=np.prod(shape)).reshape(shape)
@@ -107,14 +107,9 @@ def _interpolation(pressure: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray
     return weights, np.where(inside, np.abs(height[:, None] - heights).min(axis=1), np.nan)
 
 
-def _bend(
-    levels: np.ndarray, departures: bool, name: str, pressure: np.ndarray, operator: np.ndarray
-) -> np.ndarray:
-    """By how much the standard atmosphere at a pressure exceeds its interpolated value.
-
-    Departures from a background have lost that curvature already.
-    """
-    if departures or name in ("u", "v"):
+def _bend(levels: np.ndarray, name: str, pressure: np.ndarray, operator: np.ndarray) -> np.ndarray:
+    """By how much the standard atmosphere at a pressure exceeds its interpolated value."""
+    if name in ("u", "v"):
         return np.zeros(pressure.size)
     here, on_levels = standard_height(pressure), standard_height(levels)
     if name != "z":
