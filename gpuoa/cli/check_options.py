@@ -24,12 +24,21 @@ def station_list(given: list[str] | None) -> list[str]:
     """Station names from options, each a list with commas or a file with a name on each line."""
     names = []
     for text in given or ():
-        if len(text) < 255 and Path(text).is_file():
-            from gpuoa.qc.lists import read_station_list
+        if _is_file(text):
+            from gpuoa.qc.lists import read_names
 
-            names += read_station_list(text)
+            names += read_names(text)
         elif Path(text).suffix.lower() in (".txt", ".csv"):
             raise InputError(f"{text}: there is no such list of stations")
         else:
             names += [name.strip() for name in text.split(",") if name.strip()]
     return names
+
+
+def list_files(options: list[list[str] | None]) -> list[str]:
+    """The files among the values of these options."""
+    return [text for given in options for text in given or () if _is_file(text)]
+
+
+def _is_file(text: str) -> bool:
+    return len(text) < 255 and Path(text).is_file()

@@ -8,7 +8,7 @@ from gpuoa.earth.thermodynamics import ZERO_CELSIUS
 from gpuoa.qc.batches import run_batched
 from gpuoa.qc.column import Column, times_vector
 from gpuoa.qc.profiles import filled, only, running_count
-from gpuoa_backends import Array, Backend, namespace
+from gpuoa_backends import Array, Backend, like, namespace
 
 _MENDED_WITHIN = 25.0, 2.5  # the largest standard error of a mended value, in m and K
 _FILLED_WITHIN = 20.0, 2.5  # and of a filled one
@@ -95,11 +95,15 @@ def repair(
     figure = xp.where(xp.abs(miss) > 950, xp.round(miss / 1000) * 1000, xp.round(miss / 100) * 100)
     fits = (figure != 0) & (xp.abs(miss - figure) < xp.minimum(2.5 * z_error, 20 + z_error))
     heights = xp.where(fits, wrong_z - figure, xp.round(heights))
+    # The TEMP code writes a negative 1000 hPa height as 500 plus its size.
+    coded = only(like(column.levels == 1000, z) & (wrong_z >= 500), 500 - wrong_z)
+    decoded = xp.abs(coded - heights) < 20 + 2.5 * xp.minimum(z_error, 0 * z_error + 50)
+    heights = xp.where(decoded, coded, only(z_error < _MENDED_WITHIN[0], heights))
     estimate, flipped = virtual - moisture, 2 * ZERO_CELSIUS - wrong_t
     signed = (xp.abs(flipped - estimate) < 2 + 2.5 * t_error) & (t_error < _SIGN_WITHIN)
     signed = signed & (xp.abs(flipped - estimate) < xp.abs(wrong_t - estimate) / 2)
     estimate = only(t_error < _MENDED_WITHIN[1], xp.round(estimate * 10) / 10)
     return (
-        only(~xp.isnan(wrong_z) & (z_error < _MENDED_WITHIN[0]), heights),
+        only(~xp.isnan(wrong_z), heights),
         only(~xp.isnan(wrong_t), xp.where(signed, flipped, estimate)),
     )

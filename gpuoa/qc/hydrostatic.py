@@ -12,7 +12,8 @@ from gpuoa.qc.flags import Flag
 from gpuoa.qc.ledger import Ledger
 from gpuoa_backends import Array, Backend, namespace
 
-_MOST_MISTAKES = 3  # a sounding with more is past mending
+_MOST_MISTAKES = 4  # a sounding with more is past mending
+_CANCELLED = 30.0  # m
 
 
 def resolve(
@@ -55,8 +56,11 @@ def resolve(
         part.reject(["t", "td"], wrong[:, levels:], Flag.HYDROSTATIC)
         part.reject(["z"], whole[:, None], Flag.ANALYSIS)
         part.mend("z", np.round(part.used["z"] - shift), Flag.HYDROSTATIC)
-        hopeless = (shifted[rows] & run.any(axis=1)) | (attempt == _MOST_MISTAKES)
-        part.reject(["z"], hopeless[:, None], Flag.HYDROSTATIC)
+        # Two runs are too many to trust; where they cancel, the reported heights were right.
+        twice = (shifted[rows] & run.any(axis=1))[:, None]
+        cancelled = twice & (np.abs(part.used["z"] - part.reported["z"]) < _CANCELLED)
+        part.mend("z", np.where(cancelled, part.reported["z"], np.nan), Flag.UNCHANGED)
+        part.reject(["z"], (twice & ~cancelled) | (attempt == _MOST_MISTAKES), Flag.HYDROSTATIC)
         shifted[rows] |= run.any(axis=1)
         rows = rows[acts]
         ledger.put(rows, part.take(acts))

@@ -8,6 +8,7 @@ import numpy as np
 from gpuoa.qc.flags import Flag
 
 WIND = ("u", "v")
+COMPARED = ("z", "t", "u", "v")  # between places; humidity varies too much for that
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,9 @@ class Ledger:
         )
         return Ledger(self.levels, reported, used, flags, self.kept[rows])
 
+    def copy(self) -> "Ledger":
+        return self.take(np.arange(self.kept.size))
+
     def put(self, rows: np.ndarray, part: "Ledger") -> None:
         for name in self.used:
             self.used[name][rows] = part.used[name]
@@ -50,6 +54,11 @@ class Ledger:
             chosen = where[rows] & ~np.isnan(values)
             self.used[name][rows] = np.where(chosen, np.nan, values)
             self.flags[name][rows] = np.where(chosen, flag, self.flags[name][rows])
+
+    def reject_compared(self, where: np.ndarray, flag: Flag) -> None:
+        """`where` is (sounding, variable, level) for z, t, u and v. A dew point goes with its t."""
+        for names in (("z",), ("t", "td"), WIND):
+            self.reject(names, where[:, COMPARED.index(names[0])], flag)
 
     def mend(self, name: str, values: np.ndarray, flag: Flag | None = None) -> None:
         """Use these values where they are not NaN. With no `flag`, the present one stays."""
@@ -65,3 +74,8 @@ class Ledger:
             (mine != theirs) & ~(np.isnan(mine) & np.isnan(theirs)) for mine, theirs in pairs
         ]
         return np.any(unequal, axis=(0, 2))
+
+
+def compared(values: Mapping[str, np.ndarray]) -> np.ndarray:
+    """z, t, u and v as (sounding, variable, level)."""
+    return np.stack([values[name] for name in COMPARED], axis=1)

@@ -33,23 +33,23 @@ _ICED_DEPTH = 0.45  # in ln p. Real winter air is isothermal from 1000 to 700 hP
 
 
 def bounds(pressure: np.ndarray) -> np.ndarray:
-    """Lowest and highest z, coldest and warmest t, and fastest wind: (5, *pressure.shape)."""
+    """Lowest and highest z, coldest and warmest t, and fastest wind: (*pressure.shape, 5)."""
     x, known = -np.log(pressure), -np.log(_LIMITS[:, 0])
     table = _LIMITS[:, 1:] + [0, 0, ZERO_CELSIUS, ZERO_CELSIUS, 0]
-    return np.stack([np.interp(x, known, column) for column in table.T])
+    return np.stack([np.interp(x, known, column) for column in table.T], axis=-1)
 
 
 def out_of_range(
     z: Array, t: Array, td: Array, u: Array, v: Array, limits: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Where height, temperature, dew point and wind are impossible; `limits` are the `bounds`."""
-    lowest, highest, coldest, warmest, fastest = (limits[row, ...] for row in range(5))
     xp = namespace(z)
+    lowest, highest, coldest, warmest, fastest = xp.unstack(limits, axis=-1)
     return (
         (z < lowest) | (z > highest),
         (t < coldest) | (t > warmest),
         (td < _DRIEST) | (td > _DAMPEST),
-        (u * u + v * v > fastest * fastest) | (xp.abs(u) > fastest) | (xp.abs(v) > fastest),
+        (xp.hypot(u, v) > fastest) | (xp.abs(u) > fastest) | (xp.abs(v) > fastest),
     )
 
 

@@ -1,11 +1,13 @@
 """How a checked dataset holds its three versions of each variable: z, z_reported and z_flag."""
 
+import numpy as np
 import xarray as xr
 
+from gpuoa.analysis.observations import Reports
 from gpuoa.errors import InputError
 from gpuoa.qc.flags import Flag, flag_attributes
 from gpuoa.qc.ledger import Ledger
-from gpuoa.soundings.dataset import DIMENSIONS, in_order
+from gpuoa.soundings.dataset import DIMENSIONS, in_order, select_times
 from gpuoa.variables import VARIABLES
 
 
@@ -15,19 +17,54 @@ def checked_names(soundings: xr.Dataset) -> list[str]:
     return [name for name in names if f"{name}_flag" in names and f"{name}_reported" in names]
 
 
+def conformed(soundings: xr.Dataset) -> xr.Dataset:
+    """In the standard layout, with any axis that `sel` took away put back. Reads no values."""
+    if not isinstance(soundings, xr.Dataset):
+        raise InputError(
+            f"soundings are the Dataset that gpuoa.read returns, not a {type(soundings).__name__}"
+        )
+    needed = (*DIMENSIONS, "lat", "lon", *VARIABLES)
+    if missing := [name for name in needed if name not in soundings.variables]:
+        raise InputError(f"these are not soundings from gpuoa.read: they lack {', '.join(missing)}")
+    for name in DIMENSIONS:
+        if name not in soundings.dims:
+            soundings = _with_axis(soundings, name)
+        elif not soundings.sizes[name] and name != "station":
+            raise InputError(f"the soundings hold no {name}")
+    return select_times(in_order(soundings.transpose(*DIMENSIONS, ...)), slice(None))
+
+
+def identifiers(soundings: xr.Dataset) -> np.ndarray:
+    """Of the stations and of the moving reports."""
+    names = [name for name in ("station", "report_id") if name in soundings.variables]
+    return np.concatenate([soundings[name].values for name in names])
+
+
+def excluded(soundings: xr.Dataset) -> list[str]:
+    """The stations and call signs that earlier checks were told to leave out."""
+    found: set[str] = set()
+    for name in checked_names(soundings):
+        flag = soundings[f"{name}_flag"] == Flag.EXCLUDED
+        ids = soundings["report_id" if "report" in flag.dims else "station"]
+        found.update(ids.values[flag.any(set(flag.dims) - set(ids.dims)).values])
+    return sorted(found)
+
+
+def is_edited(checked: xr.Dataset) -> bool:
+    """Whether a value that the checks left alone is no longer the reported one."""
+    return not all(
+        checked[name].where(alone).equals(checked[f"{name}_reported"].where(alone))
+        for name in checked_names(checked)
+        for alone in [checked[f"{name}_flag"] == Flag.UNCHANGED]
+    )
+
+
 def as_reported(soundings: xr.Dataset) -> xr.Dataset:
-    """The soundings in their standard layout, with whatever earlier checks did undone.
+    """With whatever earlier checks did undone.
 
     A value that the checks left alone and the user has since edited stays as edited.
     """
-    if not isinstance(soundings, xr.Dataset):
-        raise InputError("the checks take the dataset that gpuoa.read returns")
-    needed = (*DIMENSIONS, *VARIABLES, "lat", "lon")
-    if missing := [name for name in needed if name not in soundings.variables]:
-        raise InputError(f"these are not soundings: they have no {', '.join(missing)}")
-    if scalars := [name for name in DIMENSIONS if name not in soundings.dims]:
-        soundings = _with_dimensions(soundings, scalars)
-    soundings = in_order(soundings.transpose(*DIMENSIONS, ...))
+    soundings = soundings.transpose(*DIMENSIONS, ...)
     if "report_z_flag" in soundings:
         soundings = soundings.isel(report=~_is_composite(soundings).values)
     for name in checked_names(soundings):
@@ -55,16 +92,51 @@ def with_ledger(soundings: xr.Dataset, ledger: Ledger, prefix: str = "") -> xr.D
     return soundings.assign(variables)
 
 
-def _with_dimensions(soundings: xr.Dataset, scalars: list[str]) -> xr.Dataset:
-    """Give back the dimensions that `.sel(level=500)` and the like took away."""
-    moving = [name for name, variable in soundings.items() if "report" in variable.dims]
-    fixed = soundings.drop_vars(moving).expand_dims(scalars)
-    if "station" in scalars:
-        places = [name for name in ("lat", "lon", "elevation") if name in fixed.coords]
-        fixed = fixed.assign_coords(
-            {name: fixed[name].variable.set_dims("station") for name in places}
-        )
-    return fixed.assign({name: soundings[name].variable for name in moving})
+def with_merged(checked: xr.Dataset, leaders: np.ndarray, merged: Reports) -> xr.Dataset:
+    """With the merged reports after the others; each takes its time and kind from its leader."""
+    new = checked.drop_dims(DIMENSIONS).isel(report=leaders)
+    columns = {name: getattr(merged, name) for name in ("lat", "lon", "level", "top")}
+    columns["id"] = np.full(leaders.size, "")
+    for name, values in merged.values.items():
+        flag = np.where(np.isnan(values), Flag.UNCHANGED, Flag.MERGED).astype(np.int8)
+        columns |= {name: values, f"{name}_flag": flag, f"{name}_reported": np.nan * values}
+    new = new.assign(
+        {f"report_{name}": new[f"report_{name}"].copy(data=one) for name, one in columns.items()}
+    )
+    return _with_reports(checked, [checked, new])
+
+
+def joined(years: list[xr.Dataset]) -> xr.Dataset:
+    """Checked periods of one network as one dataset."""
+    if len(years) == 1:
+        return years[0]
+    fixed = [year.drop_dims("report", errors="ignore") for year in years]
+    whole = xr.concat(fixed, "time", data_vars="minimal", coords="minimal", compat="override")
+    moving = [year for year in years if year.sizes.get("report")]
+    return _with_reports(whole, moving) if moving else whole
+
+
+def _with_reports(soundings: xr.Dataset, sources: list[xr.Dataset]) -> xr.Dataset:
+    """The soundings with the moving reports of all the sources in place of their own."""
+    moving = [one[[name for name in one if "report" in one[name].dims]] for one in sources]
+    together = xr.concat(moving, "report", coords="minimal", compat="override")
+    return soundings.drop_dims("report", errors="ignore").assign(together.data_vars)
+
+
+def _with_axis(soundings: xr.Dataset, axis: str) -> xr.Dataset:
+    """Give a scalar axis length one, on the variables that had it."""
+    present = set(DIMENSIONS) & set(soundings.dims)
+    names = [
+        name
+        for name, variable in soundings.data_vars.items()
+        if set(variable.dims) == present and "report" not in variable.dims
+    ]
+    if axis == "station":
+        names += [name for name in ("lat", "lon", "elevation") if name in soundings.coords]
+    grown = {
+        name: soundings[name].variable.set_dims([axis, *soundings[name].dims]) for name in names
+    }
+    return soundings.assign_coords({axis: soundings[axis].values[None]}).assign(grown)
 
 
 def _is_composite(soundings: xr.Dataset) -> xr.DataArray:

@@ -28,20 +28,15 @@ class Vertical:
 
     def begin(self) -> None:
         ledger, backend = self.ledger, self.backend
-        edges = backend.asarray(limits.bounds(ledger.levels))
+        impossible = reject_impossible(ledger, backend, limits.bounds(ledger.levels)[None])
 
-        def first_look(z: Array, t: Array, td: Array, u: Array, v: Array) -> tuple[Array, ...]:
-            hints = limits.may_be_iced(t, ledger.levels), winds.may_shear(u, v)
-            return *limits.out_of_range(z, t, td, u, v, edges), *hints
+        def hints(t: Array, u: Array, v: Array) -> tuple[Array, Array]:
+            return limits.may_be_iced(t, ledger.levels), winds.may_shear(u, v)
 
-        *impossible, icy, self._sheared = run_batched(
-            backend, first_look, *(ledger.used[name] for name in VARIABLES)
-        )
-        for names, where in zip((["z"], ["t", "td"], ["td"], WIND), impossible, strict=True):
-            ledger.reject(names, where, Flag.RANGE)
+        icy, self._sheared = run_batched(backend, hints, *(ledger.used[name] for name in "tuv"))
         self._look_at_layers()
         self._reject_iced(np.flatnonzero(icy))
-        self._settle(self.doubtful | _any(impossible[0] | impossible[1]), patient=True)
+        self._settle(self.doubtful | impossible, patient=True)
         self._reject_underground()
 
     def finish(self) -> None:
@@ -97,7 +92,7 @@ class Vertical:
     def _reject_underground(self) -> None:
         """Heights under the ground are extrapolated by convention, and stay."""
         rows = np.flatnonzero(self.elevation > -500)
-        highest = self.backend.asarray(limits.bounds(self.ledger.levels)[1])
+        highest = self.backend.asarray(limits.bounds(self.ledger.levels)[:, 1])
         kernel = partial(limits.underground, highest=highest)
         buried = np.zeros(self.ledger.used["z"].shape, bool)
         (buried[rows],) = run_batched(
@@ -124,7 +119,7 @@ class Vertical:
         """Only what was never reported: a rejected value would come back from its own kind."""
         ledger = self.ledger
         gaps = np.isnan(ledger.reported["z"]) | np.isnan(ledger.reported["t"])
-        rows = np.flatnonzero(_any(gaps) & _any(~np.isnan(ledger.used["t"])))
+        rows = np.flatnonzero(_any(gaps) & _any(~np.isnan(ledger.used["t"])) & ~ledger.kept)
         values = (ledger.used[name][rows] for name in ("z", "t", "td"))
         kernel = partial(estimates.fill, self.column)
         found = estimates.with_gaps_filled(self.column, self.backend, kernel, *values)
@@ -132,6 +127,19 @@ class Vertical:
             row, level = np.nonzero(~np.isnan(estimate) & np.isnan(ledger.reported[name][rows]))
             ledger.used[name][rows[row], level] = estimate[row, level]
             ledger.flags[name][rows[row], level] = Flag.FILLED
+
+
+def reject_impossible(ledger: Ledger, backend: Backend, edges: np.ndarray) -> np.ndarray:
+    """The range check; `edges` is (sounding or 1, level, 5). Marks those that lost a z or a t."""
+    values = [ledger.used[name] for name in VARIABLES]
+    if len(edges) == 1:
+        kernel = partial(limits.out_of_range, limits=backend.asarray(edges))
+        impossible = run_batched(backend, kernel, *values)
+    else:
+        impossible = run_batched(backend, limits.out_of_range, *values, edges)
+    for names, where in zip((["z"], ["t", "td"], ["td"], WIND), impossible, strict=True):
+        ledger.reject(names, where, Flag.RANGE)
+    return _any(impossible[0] | impossible[1])
 
 
 def check_dew_points(ledger: Ledger, backend: Backend) -> None:
