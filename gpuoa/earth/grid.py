@@ -174,18 +174,20 @@ class Grid:
     @cached_property
     def _lon_lat(self) -> tuple[np.ndarray, np.ndarray]:
         x, y = np.meshgrid(self.x, self.y)
-        return self._projection(x, y, inverse=True) if self.mapping else (x, y)
+        return self.projection(x, y, inverse=True) if self.mapping else (x, y)
 
     @cached_property
-    def _projection(self) -> "pyproj.Proj":
+    def projection(self) -> "pyproj.Proj":
+        """From longitude and latitude to the plane of the `mapping`."""
         import pyproj
 
-        return pyproj.Proj(pyproj.CRS.from_cf(dict(self.mapping or {})))
+        greenwich = {"longitude_of_prime_meridian": 0.0}  # or PROJ looks it up, 200 times slower
+        return pyproj.Proj(pyproj.CRS.from_cf(greenwich | (self.mapping or {})))
 
     def project(self, lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Places in the units of the axes, as (y, x)."""
         if self.mapping:
-            x, y = self._projection(lon, lat)
+            x, y = self.projection(lon, lat)
             return np.asarray(y), np.asarray(x)
         west = self.x[0] if self.periodic else (self.x[0] + self.x[-1]) / 2 - 180
         return np.asarray(lat, float), wrap(np.asarray(lon, float), west)
@@ -199,7 +201,7 @@ class Grid:
         """True distance in metres from each point to the next row and column, each (y, x)."""
         dx, dy = np.meshgrid(np.gradient(self.x), np.gradient(self.y))
         if self.mapping:
-            scale = self._projection.get_factors(self.lon, self.lat).parallel_scale
+            scale = self.projection.get_factors(self.lon, self.lat).parallel_scale
             return dy / scale, dx / scale
         degree = RADIUS_KM * 1000 * RADIAN
         return dy * degree, dx * degree * np.cos(self.lat * RADIAN)
@@ -208,7 +210,7 @@ class Grid:
         """Angle a in radians from the x axis to east: the x wind is u cos a − v sin a."""
         if not self.mapping:
             return np.zeros(np.shape(lat))
-        return np.asarray(self._projection.get_factors(lon, lat).meridian_convergence) * RADIAN
+        return np.asarray(self.projection.get_factors(lon, lat).meridian_convergence) * RADIAN
 
     def coords(self) -> dict[str, Any]:
         """CF coordinates for xarray. Variables on a projected grid need `grid_mapping="crs"`."""

@@ -61,9 +61,8 @@ def view_of(area: Grid | Region) -> View:
     if not area.mapping:
         east = area.x[0] + 360 if area.periodic else area.x[-1]
         return _region_view(area.x[0], east, area.y[0], area.y[-1])
-    projection = pyproj.Proj(pyproj.CRS.from_cf(dict(area.mapping)))
     middle = area.lon[area.y.size // 2, area.x.size // 2]
-    return View(projection, middle, _box(area.x[0], area.x[-1], area.y[0], area.y[-1]))
+    return View(area.projection, middle, _box(area.x[0], area.x[-1], area.y[0], area.y[-1]))
 
 
 def _region_view(west: float, east: float, south: float, north: float) -> View:
