@@ -1,4 +1,11 @@
-"""Diagnostics and the cloud model beside MetPy, and the skill of forecasts and rain."""
+"""Diagnostics and the cloud model beside MetPy, and the skill of forecasts and rain.
+
+gpuoa takes 1,000 cases on the standard grid and levels, from a dataset in memory to a labelled
+result. MetPy is called once a case, or once a column, so its rate is taken from 20 cases and from
+200 columns. It computes fewer diagnostics than gpuoa, and only the parcel of Kuo's scheme.
+
+The skill rows need the real grids. docs/forecasts.md describes their cases.
+"""
 
 from collections.abc import Iterator
 

@@ -9,7 +9,6 @@ import typer
 from gpuoa.cli import options, records
 from gpuoa.cli.progress import progress_bar
 from gpuoa.errors import InputError
-from gpuoa.files import check_output
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -45,10 +44,12 @@ def command(
         if chart:
             raise InputError(f"-o {output} and --chart {chart} are both pictures: give one")
         output, chart = None, output
-    if not chart and (time or not output):
-        raise InputError("give -o FILE.nc for the fields, or --chart FILE.png, which --time is for")
+    if not chart and not output:
+        raise InputError("give -o FILE.nc for the fields, --chart FILE.png for the chart, or both")
+    if time and not chart:
+        raise InputError("--time is the time of the chart: for the fields use --start and --end")
     if output:
-        check_output(output, *grids)
+        records.check_record(output, grids)
     fields = records.open_record(grids, region, start, end, member)
     signs = partial(
         diagnose,

@@ -6,7 +6,6 @@ import typer
 
 from gpuoa.cli import options, records
 from gpuoa.cli.progress import progress_bar
-from gpuoa.files import check_output
 
 
 def command(
@@ -29,7 +28,7 @@ def command(
     """
     from gpuoa.forecast.heights import forecast_heights
 
-    check_output(output, *grids)
+    records.check_record(output, grids)
     fields = records.open_record(grids, region, start, end, member)
     device = options.choose_backend(backend)
     with progress_bar("Forecasting", "times") as progress:

@@ -6,7 +6,6 @@ import typer
 
 from gpuoa.cli import options, records
 from gpuoa.cli.progress import progress_bar
-from gpuoa.files import check_output
 
 
 def command(
@@ -39,7 +38,7 @@ def command(
     """Convective rain, cloud, heating and moistening, by Kuo's scheme."""
     from gpuoa.forecast.rain import convective_rain
 
-    check_output(output, *grids)
+    records.check_record(output, grids)
     fields = records.open_record(grids, region, start, end, member)
     device = options.choose_backend(backend)
     with progress_bar("Convecting", "times") as progress:

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gpuoa.cli.options import parse_region
+from gpuoa.errors import InputError
+from gpuoa.files import check_output
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -13,6 +15,15 @@ if TYPE_CHECKING:
 Member = Annotated[
     int | None, typer.Option("--member", metavar="N", help="Which member of an ensemble.")
 ]
+
+
+def check_record(output: Path, grids: list[Path]) -> None:
+    """Refuse, before any work, an output that cannot be written or whose name would mislead."""
+    from gpuoa.run.outputs import SUFFIXES
+
+    check_output(output, *grids)
+    if output.suffix not in SUFFIXES:
+        raise InputError(f"cannot write {output}: the name must end in .nc or .zarr")
 
 
 def open_record(

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuoa.earth.grid import Grid
-from gpuoa.errors import InputError
+from gpuoa.errors import InputError, warn
 from gpuoa_backends import Array, Backend, namespace
+
+_CONFORMAL = ("conformal", "stereographic", "mercator")  # words in the names of CF grid mappings
 
 
 class Kinematics(NamedTuple):
@@ -30,6 +32,13 @@ class Differences:
     def __init__(self, grid: Grid, backend: Backend, precision: str = "float64") -> None:
         if min(grid.shape) < 3:
             raise InputError(f"derivatives need at least 3 x 3 points, and the grid has {grid}")
+        if grid.mapping and not any(
+            word in grid.mapping["grid_mapping_name"] for word in _CONFORMAL
+        ):
+            warn(
+                f"the {grid.mapping['grid_mapping_name']} projection is not conformal: "
+                "derivatives are in error by as much as it distorts shapes"
+            )
         self._periodic, self._projected = grid.periodic, bool(grid.mapping)
         self._poles = [not grid.mapping and abs(grid.y[row]) > 90 - 1e-4 for row in (0, -1)]
 

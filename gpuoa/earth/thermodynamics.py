@@ -23,11 +23,6 @@ def vapour_pressure(td: Array) -> Array:
     return _FREEZING_VAPOUR * namespace(td).exp(exponent)
 
 
-def vapour_growth(t: Array) -> Array:
-    """d ln e / dT of the saturation pressure e, K-1."""
-    return _MAGNUS_SLOPE * (ZERO_CELSIUS - _MAGNUS_POLE) / (t - _MAGNUS_POLE) ** 2
-
-
 def dew_point(vapour: Array) -> Array:
     """The inverse of `vapour_pressure`. Air with no vapour gets a finite dew point, 151 K."""
     xp = namespace(vapour)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from gpuoa.earth import thermodynamics as air
 from gpuoa.earth.differences import Differences
 from gpuoa.earth.sphere import GRAVITY
-from gpuoa.errors import InputError, unknown
+from gpuoa.errors import InputError, unknown, warn
 from gpuoa.forecast.cloud import classify, lift
 from gpuoa.forecast.columns import Levels, limit, within
 from gpuoa_backends import Array, namespace
@@ -34,6 +34,9 @@ class Closure:
             raise InputError(f"the critical humidity must be from 0 to below 100 %, not {given}")
         if not self.exponent > 0:
             raise InputError(f"the exponent must be above 0, not {self.exponent:g}")
+        usual = Closure.critical_humidity, Closure.exponent
+        if self.name != "anthes" and (self.critical_humidity, self.exponent) != usual:
+            warn(f"critical humidity and exponent are for the anthes closure, not {self.name}")
 
     def fraction(self, supply: Array, vertical: Array, humidity: Array) -> Array:
         """b from the supply M_t, its vertical part (eq. 21) and the column's mean RH in %."""

@@ -19,7 +19,7 @@ from gpuoa.times import format_time
 
 _PANEL = (7.5, 6.0)  # inches, at most
 _GAPS = (1.9, 1.3)  # inches, for a scale at the side, and a heading and key between rows
-_GREEN, _INK = "#0b6b2f", "#222222"
+_GREEN, _INK, _PURPLE, _GREY = "#0b6b2f", "#222222", "#7b2d9b", "#c4c4c4"
 _K_INDEX = (25, 30, 35, 40)  # °C; thunderstorms grow likelier with each
 _TOTAL_TOTALS = 48.0
 
@@ -30,7 +30,11 @@ def convection_chart(signs: xr.Dataset) -> Figure:
     figure, canvases = _four_maps(grid)
     upper, lower = signs.attrs["upper_level"], signs.attrs["lower_level"]
     panels = (
-        ("upper_divergence", f"{upper:g} hPa: divergence and jet streaks", _jet_streaks),
+        (
+            "upper_divergence",
+            f"{upper:g} hPa: divergence, diffluence and jet streaks",
+            _jet_streaks,
+        ),
         ("moisture_flux_convergence", f"{lower:g} hPa: moisture supply and jets", _jet),
         ("temperature_advection", f"{lower:g} hPa: advection and deformation", _dilatation),
         ("theta_e", "Instability", _instability),
@@ -40,7 +44,7 @@ def convection_chart(signs: xr.Dataset) -> Figure:
         if np.isfinite(canvas.linear(values)).any():
             shade(canvas, values, now[name].attrs, name)
         canvas.sheet.title(title)
-        canvas.sheet.key(draw(canvas, now))
+        canvas.sheet.key([*draw(canvas, now), *_gaps(canvas, values)])
         if "simulated" in signs.attrs:
             canvas.sheet.stamp("SIMULATED DATA")
     when = format_time(signs["time"].values[0]).replace("T", " ")
@@ -61,12 +65,32 @@ def _four_maps(grid: Grid) -> tuple[Figure, list[Canvas]]:
     return figure, [Canvas(base_map(grid, axes=one), grid) for one in axes]
 
 
+def _gaps(canvas: Canvas, values: np.ndarray) -> list[Artist]:
+    """Grey where the shaded field has no value, since no shading means zero."""
+    gaps = canvas.linear(np.isnan(values).astype(float))
+    if not (gaps > 0).any():
+        return []
+    canvas.sheet.axes.contourf(*canvas.points, gaps, [1e-6, 2], colors=_GREY, alpha=0.7, zorder=2)
+    return [Patch(color=_GREY, label="No data")]
+
+
 def _jet_streaks(canvas: Canvas, now: xr.Dataset) -> list[Artist]:
     entrance = now["jet_entrance"].values > 0
     return [
         *_jet(canvas, now, "upper"),
-        _hatch(canvas, entrance.astype(float), 0.5, "Its entrance", _GREEN),
+        _hatch(canvas, entrance.astype(float), 0.5, "Jet entrance", _GREEN),
+        _diffluence(canvas, now),
     ]
+
+
+def _diffluence(canvas: Canvas, now: xr.Dataset) -> Artist:
+    """One contour, round the strongest few per cent: a fixed value would litter a fine grid."""
+    spreading = canvas.smooth(1e5 * now["upper_diffluence"].values.astype(float))
+    least = max(round(float(np.quantile(np.nan_to_num(spreading), 0.98))), 1)
+    canvas.sheet.axes.contour(
+        *canvas.points, spreading, [least], colors=_PURPLE, linewidths=1.2, zorder=3
+    )
+    return Line2D([], [], color=_PURPLE, lw=1.2, label=f"Diffluence, {least} × 10⁻⁵ s⁻¹")
 
 
 def _jet(canvas: Canvas, now: xr.Dataset, which: str = "lower") -> list[Artist]:

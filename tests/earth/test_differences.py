@@ -4,7 +4,7 @@ import pytest
 from gpuoa.earth.differences import Differences
 from gpuoa.earth.grid import Grid
 from gpuoa.earth.sphere import RADIUS_KM, east_north, position
-from gpuoa.errors import InputError
+from gpuoa.errors import DataWarning, InputError
 from gpuoa_backends import select, to_host
 
 RADIUS = RADIUS_KM * 1000
@@ -78,3 +78,14 @@ def test_a_gap_spreads_only_to_its_neighbours():
 def test_a_grid_of_two_rows_is_refused():
     with pytest.raises(InputError, match="at least 3 x 3"):
         Differences(Grid.latlon(0, 10, 0, 1), select("numpy"))
+
+
+def test_a_projection_that_distorts_shapes_is_named():
+    mapping = {
+        "grid_mapping_name": "lambert_azimuthal_equal_area",
+        "longitude_of_projection_origin": 10.0,
+        "latitude_of_projection_origin": 52.0,
+    }
+    axis = np.arange(4) * 1e5
+    with pytest.warns(DataWarning, match="equal_area projection is not conformal"):
+        Differences(Grid(axis, axis, mapping), select("numpy"))

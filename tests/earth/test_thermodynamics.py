@@ -24,11 +24,6 @@ def test_dry_air_has_a_dew_point_and_a_gap_has_none(backend):
     np.testing.assert_allclose(found, [151, 151, np.nan], atol=0.5)
 
 
-def test_vapour_growth_is_the_slope_of_the_saturation_curve():
-    slope = np.log(air.vapour_pressure(T + 0.01) / air.vapour_pressure(T - 0.01)) / 0.02
-    np.testing.assert_allclose(air.vapour_growth(T), slope, rtol=1e-6)
-
-
 def test_specific_humidity_is_close_to_the_formula_of_tsao_and_tseng():
     theirs = 3.8 / PRESSURE * np.exp(17.27 * (TD - 273.16) / (TD - 35.86))
     np.testing.assert_allclose(air.specific_humidity(TD, PRESSURE)[:4], theirs[:4], rtol=0.02)

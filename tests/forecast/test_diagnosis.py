@@ -108,7 +108,24 @@ def test_the_command_writes_fields_and_a_chart(cli, tmp_path):
     written = xr.load_dataset(tmp_path / "out.nc")
     assert written.upper_divergence.long_name == "200 hPa divergence"
     assert written.sizes["time"] == 2
-    assert "give -o" in cli("diagnose", tmp_path / "in.nc").err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("diagnose in.nc", "give -o"),
+        ("diagnose in.nc -o out.nc --time 1985-05-28", "use --start and --end"),
+        ("diagnose in.nc -o out.png --time 1985-05-29", "no field for 1985-05-29"),
+        ("forecast in.nc -o out.png", "end in .nc or .zarr"),
+        ("rain in.nc -o in.nc", "also an input"),
+    ],
+)
+def test_a_refused_command_writes_nothing(cli, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    monsoon().to_netcdf("in.nc")
+    run = cli(*arguments.split())
+    assert run.code == 1 and message in run.err
+    assert [path.name for path in tmp_path.iterdir()] == ["in.nc"]
 
 
 @pytest.mark.parametrize(

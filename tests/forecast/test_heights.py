@@ -2,21 +2,31 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import gpuoa
 from gpuoa.earth.grid import Grid
 from gpuoa.errors import DataWarning, InputError
 from gpuoa.forecast import records
 from gpuoa.forecast.heights import METHODS, forecast_heights
 from gpuoa.gridded import streaming
 from gpuoa.gridded.reading import open_grids
+from gpuoa.simulate.network import random_stations, sample_soundings
 from tests.forecast.weather import dataset, low_in_westerlies
 
 ASIA = Grid.latlon(80, 160, 20, 70, 2.5)
+POLAR = {
+    "grid_mapping_name": "polar_stereographic",
+    "standard_parallel": 60.0,
+    "straight_vertical_longitude_from_pole": 100.0,
+    "latitude_of_projection_origin": 90.0,
+    "earth_radius": 6371e3,
+}
 GRIDS = {
     "regional": (ASIA, 45),
     "southern": (Grid.latlon(80, 160, -70, -20, 2.5), -45),
     "fine": (Grid.latlon(100, 150, 30, 60, 0.5), 45),
     "hemisphere": (Grid.latlon(0, 360, 0, 90, 3), 45),
     "globe without poles": (Grid(np.arange(-88.5, 90, 3), np.arange(0.0, 360, 3)), -45),
+    "polar": (Grid(*[np.arange(-20.0, 21) * 300e3] * 2, POLAR), 45),
     "lambert": (Grid.lambert(columns=30, rows=22, step=200, lat=45, lon=105), 45),
 }
 
@@ -73,6 +83,21 @@ def test_the_command_stamps_valid_times_and_streams(cli, tmp_path, monkeypatch):
     np.testing.assert_array_equal(written.forecast_reference_time, start.time)
     np.testing.assert_array_equal(written.time, start.time + np.timedelta64(12, "h"))
     np.testing.assert_allclose(written.z, whole.z, atol=1e-3)
+
+
+def test_a_forecast_serves_as_a_background_and_can_be_verified(cli, tmp_path):
+    grid, times = Grid.latlon(80, 160, 20, 70, 5), ["2001-01-01", "2001-01-02"]
+    soundings = sample_soundings(*random_stations(40, (85, 110, 25, 65)), times, [500])
+    method, path = gpuoa.Cressman(), tmp_path / "forecast.nc"
+    first = gpuoa.analyze(soundings, grid, method=gpuoa.Barnes(), qc=False)
+    forecast = forecast_heights(first, method="fjortoft", output=path)
+    warm = gpuoa.analyze(soundings.isel(time=[1]), grid, method=method, background=path, qc=False)
+    increment = abs(warm.z - forecast.z).squeeze()
+    assert increment.sel(lat=slice(20, 30), lon=160).max() < 0.01  # far from every station
+    assert increment.max() > 5
+    first.to_netcdf(tmp_path / "truth.nc")
+    run = cli("verify", path, tmp_path / "truth.nc")
+    assert run.code == 0 and "persistence" in run.out
 
 
 @pytest.mark.parametrize("method", METHODS)

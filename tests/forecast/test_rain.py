@@ -108,6 +108,11 @@ def test_the_three_choices_of_b():
         np.testing.assert_allclose(closure.fraction(supply, vertical, humidity), fractions)
 
 
+def test_settings_of_another_closure_are_not_dropped_in_silence():
+    with pytest.warns(DataWarning, match="for the anthes closure, not kuo"):
+        Closure("kuo", exponent=2)
+
+
 def test_omega_is_the_integral_of_the_divergence_less_its_mean():
     omega = COLUMN.kinematic_omega(1e-5 * (550 - LEVELS) / 450 + 3e-6)
     np.testing.assert_allclose(omega, -1e-3 * (1000 - LEVELS) * (LEVELS - 100) / 900, atol=1e-12)
