@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuoa.earth.sphere import GRAVITY
 from gpuoa.qc.grading import squares
-from gpuoa.qc.profiles import bounded, count, filled, only, running_count
+from gpuoa.qc.profiles import bounded, filled, mean, only, running_count
 from gpuoa_backends import Array, like, namespace
 
 _GROUND_HPA = 600  # stations are found down from here
@@ -26,9 +26,9 @@ def widened(residual: Array, spread: Array, levels: np.ndarray) -> Array:
     spread = xp.sqrt(spread**2 + _ground(residual, levels) ** 2)
     square = squares(residual / spread)
     z, t, wind, _ = xp.unstack(_roughness(square, levels), axis=1)
-    factor = xp.stack([t * wind, z * wind, t * wind, t * wind], axis=1)
+    factor = xp.stack([t * wind, z * wind, z * t * wind, z * t * wind], axis=1)
     variance = spread**2 * bounded(factor, 1, _ROUGHEST_IN_ALL)
-    height = variance[:, 0, :] + _vortex(residual, levels) ** 2
+    height = variance[:, 0, :] + _vortex(residual, spread, levels) ** 2
     return xp.sqrt(xp.concat([height[:, None, :], variance[:, 1:, :]], axis=1))
 
 
@@ -57,13 +57,10 @@ def _roughness(square: Array, levels: np.ndarray) -> Array:
     return bounded(total / (known + 0.3), 1, _ROUGHEST)
 
 
-def _vortex(residual: Array, levels: np.ndarray) -> Array:
-    """Heights lie some 2V²/g low in a small vortex whose wind V the neighbours do not see."""
+def _vortex(residual: Array, spread: Array, levels: np.ndarray) -> Array:
+    """Heights lie up to some 3V²/g low in a small vortex whose wind V the neighbours miss."""
     xp = namespace(residual)
-    speeds = only(like(levels >= 500, residual), residual[:, 2, :] ** 2 + residual[:, 3, :] ** 2)
-    speeds = filled(speeds)
-    # The strongest is left out, since it may itself be wrong.
-    total = xp.sum(speeds, axis=-1) - xp.max(speeds, axis=-1)
-    mean = total / bounded(count(speeds > 0, speeds) - 1, 1, levels.size)
-    depth = 2 * mean[:, None] / GRAVITY * like(np.minimum(levels / 700, 1), residual)
+    unexplained = xp.sum(residual[:, 2:, :] ** 2 - spread[:, 2:, :] ** 2, axis=1)
+    square = bounded(filled(mean(only(like(levels >= 500, residual), unexplained))), 0, 1e4)
+    depth = 3 * square[:, None] / GRAVITY * like(np.minimum(levels / 700, 1), residual)
     return xp.where(residual[:, 0, :] < 0, depth, 0.0)

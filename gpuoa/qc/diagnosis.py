@@ -59,21 +59,46 @@ def diagnose(column: Column, state: Array, t: Array, residual: Array, spread: Ar
     patterns, needed, smallest = (like(one, state) for one in _mistakes(levels))
     possible = _possible(present, levels)
     pull = evidence @ patterns
-    weight = xp.sum(((own + heard) @ patterns) * patterns, axis=-2)
-    size = pull / only(possible & (weight > 0), weight)
+    overlap = patterns.T @ (own + heard) @ patterns
+    weight = xp.linalg.diagonal(overlap)
+    weight = only(possible & (weight > 0), weight)
+    size = pull / weight
     nothing = xp.full_like(t, xp.nan)
     flip = xp.concat([nothing, 2 * (t - ZERO_CELSIUS), nothing, nothing, nothing[:, :1]], axis=-1)
     credit = _SIGN_CREDIT * xp.astype((size - flip) ** 2 * weight < _TIE, state.dtype)
     merit = filled(pull * size - needed + credit, -1e9)
     best = xp.max(merit, axis=-1, keepdims=True)
     winner = (merit == best) & (running_count(merit == best) == 1)
-    found = winner & (best > 0) & (xp.abs(size) >= smallest)
+    pair, pair_merit = _best_pair(pull, overlap, weight, needed - credit)
+    hidden = (pair_merit > best) & (pair_merit > 0) & ~xp.any(pair & winner, axis=-1, keepdims=True)
+    hidden = hidden & xp.any(pair[:, : 2 * levels], axis=-1, keepdims=True)
+    found = winner & (best > 0) & (xp.abs(size) >= smallest) & ~hidden
 
     single = xp.any(found[:, : 2 * levels], axis=-1, keepdims=True)
-    wrong = single & (merit > best - _TIE)[:, : 2 * levels]
+    wrong = ((single & (merit > best - _TIE)) | (hidden & pair))[:, : 2 * levels]
     shift = (xp.where(found, size, 0.0) @ patterns.T)[:, :levels]
-    clear = count(merit > best - _CLEAR, state) == 1
+    plain_pair = (pair_merit > best + _CLEAR)[:, 0] & (count(wrong, state) == 2)
+    clear = xp.where(hidden[:, 0], plain_pair, count(merit > best - _CLEAR, state) == 1)
     return Verdict(wrong, only(~single & (shift != 0), shift), found[:, -1], clear)
+
+
+def _best_pair(pull: Array, overlap: Array, weight: Array, needed: Array) -> tuple[Array, Array]:
+    """The two mistakes that together explain most, as a mask, and their merit.
+
+    Two wrong values side by side can look like one mistake of another kind.
+    """
+    xp = namespace(pull)
+    scale = weight**-0.5
+    score, alike = pull * scale, overlap * scale[:, :, None] * scale[:, None, :]
+    first, second = score[:, :, None], score[:, None, :]
+    free = 1 - alike * alike
+    explained = first * first + (second - alike * first) ** 2 / only(free > 1e-6, free)
+    merits = filled(explained - needed[:, :, None] - needed[:, None, :], -1e9)
+    merits = xp.reshape(merits, (merits.shape[0], -1))
+    index, size = xp.argmax(merits, axis=-1, keepdims=True), pull.shape[-1]
+    mistakes = like(np.arange(size), pull)
+    pair = (mistakes == index // size) | (mistakes == index % size)
+    return pair, xp.max(merits, axis=-1, keepdims=True)
 
 
 def _mistakes(levels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

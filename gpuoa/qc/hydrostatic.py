@@ -56,12 +56,14 @@ def resolve(
         part.reject(["t", "td"], wrong[:, levels:], Flag.HYDROSTATIC)
         part.reject(["z"], whole[:, None], Flag.ANALYSIS)
         part.mend("z", np.round(part.used["z"] - shift), Flag.HYDROSTATIC)
-        # Two runs are too many to trust; where they cancel, the reported heights were right.
-        twice = (shifted[rows] & run.any(axis=1))[:, None]
-        cancelled = twice & (np.abs(part.used["z"] - part.reported["z"]) < _CANCELLED)
-        part.mend("z", np.where(cancelled, part.reported["z"], np.nan), Flag.UNCHANGED)
-        part.reject(["z"], (twice & ~cancelled) | (attempt == _MOST_MISTAKES), Flag.HYDROSTATIC)
+        # A run among two more mistakes, or after another run, is too unsure to mend. Where two
+        # runs cancel, the reported heights were right.
+        unsure = (shifted[rows] & run.any(axis=1))[:, None]
         shifted[rows] |= run.any(axis=1)
+        unsure |= shifted[rows, None] & (attempt >= 2)
+        same = np.abs(part.used["z"] - part.reported["z"]) < _CANCELLED
+        part.mend("z", np.where(unsure & same, part.reported["z"], np.nan), Flag.UNCHANGED)
+        part.reject(["z"], (unsure & ~same) | (attempt == _MOST_MISTAKES), Flag.HYDROSTATIC)
         rows = rows[acts]
         ledger.put(rows, part.take(acts))
     return waiting

@@ -50,21 +50,24 @@ def judge(
 def _rejections(
     values: Array, heard: Array, background: Array, levels: np.ndarray
 ) -> tuple[Array, Array]:
-    """What the background rejects, and what the analysis does.
+    """What the background and the analysis reject together, and what the analysis does alone.
 
-    A background that knows only latitude can be far out, so the analysis must share its doubt.
+    A background that knows only latitude can be far out, so it rejects nothing by itself. Real
+    residuals have long tails, so the analysis by itself rejects at its highest grade only.
     """
     xp = namespace(values)
     predicted, spread = xp.unstack(heard, axis=1)
     scores = (values - predicted) / allowance.widened(values - predicted, spread, levels)
     grade = grading.analysis_grade(scores)
-    z, t, wind, _ = xp.unstack(grade >= grading.REJECTED, axis=1)
-    z_doubt, t_doubt = grade[:, 0, :] > 0, grade[:, 1, :] > 0
+    z, t, wind, _ = xp.unstack(grade, axis=1)
     # Errors of height run on through a sounding: those beside a wrong one share its fate.
-    z = z | (z_doubt & xp.any(z, axis=-1, keepdims=True))
-    t = (grade[:, 1, :] > grading.REJECTED) | (t_doubt & z)
+    z = (z > 0) & xp.any(z > grading.REJECTED, axis=-1, keepdims=True)
+    t = (t > grading.REJECTED) | ((t > 0) & z)
+    # A wind that the levels beside it bear out is weather.
+    lone = grading.analysis_grade(winds.surprise(scores, scores))[:, 2, :] >= grading.REJECTED
     plain, turned = ((sign * values - predicted) / spread for sign in (1, -1))
-    wind = wind | winds.turned_round(
+    wind = (lone & (wind > grading.REJECTED)) | winds.turned_round(
         (plain[:, 2, :], plain[:, 3, :]), (turned[:, 2, :], turned[:, 3, :])
     )
-    return (background >= grading.REJECTED) & (grade > 0), xp.stack([z, t, wind, wind], axis=1)
+    gross = (background >= grading.REJECTED) & (grade >= grading.REJECTED)
+    return gross, xp.stack([z, t, wind, wind], axis=1)
