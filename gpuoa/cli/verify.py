@@ -8,7 +8,6 @@ import typer
 from gpuoa.cli import options
 from gpuoa.cli import reading_options as reading
 from gpuoa.cli.plot import Member
-from gpuoa.errors import InputError
 
 
 def command(
@@ -49,11 +48,11 @@ def command(
 ) -> None:
     """Score a forecast against grids or soundings, beside persistence."""
     from gpuoa.cli.progress import progress_bar
+    from gpuoa.plot.folder import check_folder
     from gpuoa.verify.verifying import verify
 
-    if output and ((output.exists() and not output.is_dir()) or not output.parent.is_dir()):
-        cause = "it is a file" if output.exists() else f"{output.parent} does not exist"
-        raise InputError(f"cannot make the folder {output}: {cause}")
+    if output:
+        check_folder(output)
     device = options.choose_backend(backend)
     with progress_bar("Scoring", "times") as progress:
         found = verify(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 
 from gpuoa.earth.thermodynamics import ZERO_CELSIUS
 from gpuoa.plot.basemap import BaseMap
@@ -15,6 +16,9 @@ KNOT = 1852 / 3600  # m/s
 
 _INK, _RED, _BLUE, _BARB, _VIOLET = "#111111", "#c8321e", "#1d4fa3", "#3c4b5c", "#7b2d9e"
 _BARB_INCHES = 0.48
+_BARB_SIGN = Path(
+    [(1, -0.2), (-0.8, -0.2), (-1, 0.5), (-0.8, -0.2), (-0.5, -0.2), (-0.7, 0.5), (-0.5, -0.2)]
+)
 _CENTRE_INCHES = 0.25
 _MOST_NAMES = 25
 _STATIONS = {
@@ -80,7 +84,8 @@ def barbs(canvas: Canvas, u: np.ndarray, v: np.ndarray, level: float) -> list[Ar
             x, y, turned.real, turned.imag, flip_barb=lat < 0, length=5.4, linewidth=0.55,
             color=_BARB, pivot="middle", sizes={"emptybarb": 0.08, "spacing": 0.16}, zorder=2.8,
         )  # fmt: skip
-    return [Line2D([], [], ls="none", label=f"{level:g} hPa wind: barb 10 kt, pennant 50 kt")]
+    label = f"{level:g} hPa wind: barb 10 kt, pennant 50 kt"
+    return [Line2D([], [], ls="none", marker=_BARB_SIGN, ms=18, mew=0.7, color=_BARB, label=label)]
 
 
 def stations(

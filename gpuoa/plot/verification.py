@@ -7,10 +7,11 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from gpuoa.files import PathLike, check_output, write_dataset, write_table
+from gpuoa.files import PathLike, write_dataset, write_table
 from gpuoa.plot.error_charts import octants, series, spectrum, time_longitude
 from gpuoa.plot.error_maps import grid_errors, station_errors
 from gpuoa.plot.figures import save
+from gpuoa.plot.folder import write_folder
 from gpuoa.verify.result import Verification
 from gpuoa.version import __version__
 
@@ -21,16 +22,12 @@ def write_report(
     found: Verification, folder: PathLike, inputs: Sequence[PathLike] = ()
 ) -> list[str]:
     """Write every table and picture into a folder, and return their names."""
-    Path(folder).mkdir(exist_ok=True)
     writers = dict(_tables(found))
     for key, errors in found.errors.items():
         stem = "".join(letter if letter.isalnum() else "_" for letter in key)
         files = _field_files(errors, found.by_time)
         writers |= {f"{stem}_{ending}": write for ending, write in files}
-    for name in writers:
-        check_output(Path(folder, name), *inputs)
-    for name, write in writers.items():
-        write(Path(folder, name))
+    write_folder(folder, writers, inputs)
     return list(writers)
 
 
