@@ -1,0 +1,89 @@
+"""The commands lows, climatology, composite and compare, and the lows on a chart."""
+
+import re
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+from gpuoa import find_lows, open_grids
+from gpuoa.lows.tables import COLUMNS
+from gpuoa.plot import figures
+from gpuoa.plot.chart import chart
+from tests.lows.made import TABLE_1, fields, low
+
+HEADER = ",".join(COLUMNS) + "\n"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(figures, "DOTS_PER_INCH", 30)
+    fields([[low(22, 182 - case)] for case in range(4)]).to_netcdf("grids.nc")
+    return tmp_path
+
+
+def test_tracks_are_written_then_composited_and_compared(cli, folder):
+    assert "1 low, 4 centres" in cli("lows", "grids.nc", "-o", "t.csv").out
+    tracks = pd.read_csv("t.csv")
+    assert tracks["lon"].tolist() == pytest.approx([-178, -179, -180, 179], abs=0.15)
+    assert set(tracks["track"]) == {"20010601T00-01"}
+
+    done = cli("composite", "t.csv", "grids.nc", "-o", "mean")
+    assert "1 developing, 2 mature, 1 decaying" in done.out
+    assert xr.load_dataset("mean/composite.nc")["vorticity"].sel(x=0, y=0).min() > 5e-5
+    assert (folder / "mean/composite.png").read_bytes().startswith(b"\x89PNG")
+
+    tracks.assign(lat=tracks["lat"] + 1).to_csv("$north$.csv", index=False)
+    assert "Mean distance 111 km" in cli("compare", "$north$.csv", "t.csv", "-o", "both").out
+    assert pd.read_csv("both/bearings_16.csv").iloc[0].tolist()[:3] == ["N", 4, 100]
+
+
+def test_no_lows_is_a_header_that_the_other_commands_take(cli, folder):
+    assert "no lows" in cli("lows", "grids.nc", "-o", "t.csv", "--min-cold", 9).out
+    assert (folder / "t.csv").read_text() == HEADER
+    assert cli("compare", "t.csv", "t.csv").out.startswith("0 pairs")
+    assert cli("climatology", "t.csv", "-o", "out").out.startswith("No lows")
+    assert pd.read_csv("out/table6_headings.csv")["count"].sum() == 0
+
+
+def test_the_report_stands_alone_and_keeps_text_as_text(cli, folder):
+    typed = TABLE_1.replace("\n1,", "\n=1+1,").replace("\n2,", "\n<script>,")
+    (folder / "typed.csv").write_text(typed, encoding="utf-8")
+    done = cli("climatology", "typed.csv", "-o", "out", "--paper", "--title", "<b>Mine</b>")
+    assert re.search(r"Mean life, days +7.4 +5.7", done.out)
+    assert len(list(folder.glob("out/table[2-7]_*.csv"))) == 6
+    assert pd.read_csv("out/lows.csv")["track"][0] == "'=1+1"
+    page = (folder / "out/report.html").read_text(encoding="utf-8")
+    addresses = re.findall(r'(?:src|href)="([^",]*)', page)
+    assert addresses.count("data:image/png;base64") == len(list(folder.glob("out/*.png"))) == 7
+    assert all(address.startswith(("data:", "#")) for address in addresses)
+    assert "&lt;script&gt;" in page
+    assert "<script>" not in page
+    assert "<b>" not in page
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("lows grids.nc -o lows.csv --level 500", "grids.nc has no z at 500 hPa"),
+        ("lows grids.nc -o grids.nc", "also an input"),
+        ("lows grids.nc -o tracks.nc", "a CSV table"),
+        ("climatology lows.csv -o .", "also an input"),
+        ("climatology lows.csv -o grids.nc", "it is a file"),
+        ("climatology absent.csv -o out", "absent.csv"),
+        ("composite lows.csv grids.nc -o out", "no low"),
+    ],
+)
+def test_a_fault_is_one_line_and_writes_nothing(cli, folder, line, message):
+    (folder / "lows.csv").write_text(HEADER)
+    done = cli(*line.split())
+    assert (done.code, done.err.count("\n")) == (1, 1)
+    assert message in done.err
+    assert sorted(path.name for path in folder.iterdir()) == ["grids.nc", "lows.csv"]
+    assert (folder / "lows.csv").read_text() == HEADER
+
+
+def test_a_chart_names_the_lows_of_its_time():
+    sheet = chart(open_grids("grids.nc"), 200, "2001-06-02", lows=find_lows("grids.nc"))
+    assert "20010601T00-01" in [text.get_text() for text in sheet.axes.texts]

@@ -1,0 +1,101 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from gpuoa import Climatology, InputError, compare_tracks, read_tracks
+from gpuoa.lows.paper import headline
+from tests.lows.made import TABLE_1
+
+
+def tracks_of(*paths):
+    """Each path is (lat, lon) pairs a day apart."""
+    rows = [
+        (str(name), pd.Timestamp("2001-06-30") + pd.Timedelta(days=day), lat, lon)
+        for name, path in enumerate(paths)
+        for day, (lat, lon) in enumerate(path)
+    ]
+    return read_tracks(pd.DataFrame(rows, columns=["track", "time", "lat", "lon"]))
+
+
+def counts(table, month="all"):
+    row = table.set_index(["month", "measure"]).loc[month, "count"]
+    return row[row > 0].to_dict()
+
+
+@pytest.fixture
+def eight(tmp_path):
+    (tmp_path / "table1.csv").write_text(TABLE_1, encoding="utf-8")
+    return Climatology(read_tracks(tmp_path / "table1.csv"))
+
+
+def test_the_lives_and_motion_of_the_papers_eight_lows(eight):
+    assert eight.lows["life_days"].tolist() == [9.5, 6, 6, 5.5, 10, 9.5, 5.5, 7.5]
+    assert eight.lows["heading"].tolist() == ["W", "WNW", "W", "NW", "WNW", "W", "W", "W"]
+    # Case 1: cos d = sin 18 sin 23 + cos 18 cos 23 cos 34 = 0.84653, so d = 32.16° in 9.5 days.
+    assert eight.lows["speed_degrees_a_day"][0] == pytest.approx(32.16 / 9.5, abs=0.002)
+    headings = eight.headings().set_index("heading")
+    assert headings.loc["W"].tolist()[:3] == [5, 62.5, (9.5 + 6 + 9.5 + 5.5 + 7.5) / 5]
+    assert headings.loc["all", "mean_life_days"] == round(59.5 / 8, 2)
+
+
+def test_the_places_of_the_papers_eight_lows(eight):
+    genesis, lysis = eight.by_month("genesis", "lon"), eight.by_month("lysis", "lon")
+    assert counts(genesis) == {
+        "150E-160E": 1, "160E-170E": 3, "170E-180": 2, "180-170W": 2, "all": 8,
+    }  # fmt: skip
+    assert counts(genesis, 6) == {"160E-170E": 1, "170E-180": 1, "180-170W": 1, "all": 3}
+    assert counts(lysis, 6) == {"130E-140E": 1, "140E-150E": 1, "150E-160E": 1, "all": 3}
+    assert counts(lysis, 7) == {"120E-130E": 1, "140E-150E": 1, "all": 2}
+    assert counts(eight.by_month("genesis", "lat")) == {"15N-20N": 3, "20N-25N": 5, "all": 8}
+    latitudes = eight.by_month("lysis", "lat")
+    assert counts(latitudes) == {"20N-25N": 5, "25N-30N": 1, "30N-35N": 2, "all": 8}
+    assert latitudes.iloc[-1].tolist() == ["all", "percent", 62.5, 12.5, 25, 100]
+
+
+def test_the_years_and_headline_of_the_papers_eight_lows(eight):
+    table = eight.years_and_months().set_index(["year", "month"])
+    assert table.loc[1985, "all"].tolist() == [4, 4, 27, 6.75]
+    assert table.loc[1986, 6].tolist() == [2, 2, 19.5, 9.75]
+    assert table.loc["all", 6].tolist() == [3, 1.5, 29, 9.67]
+    figures = headline(eight.lows, paper=True).set_index("Figure")
+    assert figures.loc["Heading WSW to WNW, %"].tolist() == ["87.5", "79.0"]
+    assert figures.loc["Ended in 20-30N, 120E-180, %"].tolist() == ["75.0", "61.7"]
+    assert headline(eight.lows).shape[1] == 2
+
+
+def test_a_point_on_an_edge_goes_north_and_east():
+    edges = Climatology(tracks_of([(-15, 180)], [(0, -170)]))
+    assert counts(edges.by_month("genesis", "lon")) == {"180-170W": 1, "170W-160W": 1, "all": 2}
+    assert counts(edges.by_month("genesis", "lat")) == {"15S-10S": 1, "0-5N": 1, "all": 2}
+
+
+def test_a_low_that_stays_put_has_no_heading():
+    table = Climatology(tracks_of([(20, 150), (20, 150)], [(20, 150)])).headings()
+    assert table["count"].tolist() == [0] * 16 + [2]
+
+
+def test_density_counts_a_low_once_in_each_box_on_its_path():
+    density = Climatology(tracks_of([(21, -177), (21, 171), (22, 176)], [(24, 179)])).density
+    assert density.values.tolist() == [[20, -180, 1], [20, 170, 1], [20, 175, 2]]
+
+
+def test_tracks_are_compared_by_distance_and_bearing():
+    ours = tracks_of([(20.8, 140.9), (20, -179.5), (0, 0)], [(31, 160)])
+    reference = tracks_of([(30, 160)], [(20.4, 140.5), (20, 179.5), (50, 50)])
+    found = compare_tracks(ours, reference)
+    assert found.pairs["distance"].tolist() == pytest.approx([60.9, 111.2, 104.5], abs=0.1)
+    assert found.mean_distance == pytest.approx(92.2, abs=0.1)
+    for points in (8, 16):
+        table = found.bearings(points)
+        assert len(table) == points
+        assert table["bearing"][table["count"] == 1].tolist() == ["N", "NE", "E"]
+    assert "1 centres have no partner" in str(found)
+
+
+def test_like_tracks_have_no_bearing_and_far_ones_no_pairs():
+    tracks = tracks_of([(20, 150), (21, 149)])
+    same = compare_tracks(tracks, tracks)
+    assert (same.mean_distance, same.bearings()["count"].sum()) == (0, 0)
+    assert np.isnan(compare_tracks(tracks, tracks_of([(20, 170)])).mean_distance)
+    with pytest.raises(InputError, match="above 0 km"):
+        compare_tracks(tracks, tracks, within=0)
