@@ -90,10 +90,12 @@ def find_header(text: str, aliases: Aliases) -> Header | None:
         usual = sorted(count for count in filled if count)[sum(map(bool, filled)) // 2 :][:1]
         for line, row in enumerate(rows):
             words = sum(bool(re.match(r"\W*[^\W\d]", cell)) for cell in row)
-            if 2 * words <= filled[line] or (aliases and filled[line] < 2):
+            if 2 * words <= filled[line]:
                 continue
             columns = name_columns(row, aliases)
             known = sum(column.name in names for column in columns)
+            if aliases and filled[line] < 2 and not (known and usual == [1]):
+                continue
             # A title may mention names too, so blanks must do clearly better than a delimiter.
             weight = 0.45 if delimiter == BLANKS else 1
             fits = filled[line] >= usual[0]
