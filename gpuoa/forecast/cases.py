@@ -9,7 +9,7 @@ import pandas as pd
 from gpuoa.errors import InputError
 from gpuoa.files import PathLike
 from gpuoa.forecast.tamex import GROUPS, ITEMS
-from gpuoa.tables.headers import TIME, squeeze
+from gpuoa.tables.headers import TIME, Aliases, squeeze
 from gpuoa.tables.numbers import is_missing, parse_numbers
 from gpuoa.tables.reading import read_table
 from gpuoa.tables.table import Table
@@ -46,6 +46,11 @@ def open_cases(source: TableSource, predictors: Sequence[str] = (), event: str =
         for name, others in _ALIASES.items()
         if squeeze(name) not in taken
     } | named
+    return open_table(source, aliases)
+
+
+def open_table(source: TableSource, aliases: Aliases) -> Table:
+    """A file or DataFrame that has rows."""
     if isinstance(source, pd.DataFrame):
         table = Table.of(source, aliases, "the DataFrame")
     else:

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gpuoa.errors import InputError, unknown, warn
-from gpuoa.forecast.cases import TableSource, labels
+from gpuoa.forecast.cases import TableSource, labels, open_table
 from gpuoa.tables.headers import squeeze
-from gpuoa.tables.reading import read_table
 from gpuoa.tables.table import Table
 
 _ALIASES = {
@@ -41,10 +40,7 @@ def read_waves(source: TableSource) -> WaveRecord:
     `period`. `elevation` is the water level, by `time`; its waves lie between upward crossings of
     the mean. H⅓ is the mean of the highest third, and the period is the mean of theirs.
     """
-    if isinstance(source, pd.DataFrame):
-        table = Table.of(source, _ALIASES, "the DataFrame")
-    else:
-        table = read_table(source, _ALIASES)
+    table = open_table(source, _ALIASES)
     if "significant_height" in table:
         return _sea_states(table)
     if "height" in table:

@@ -32,6 +32,7 @@ _KINDS = {
     42: "aircraft", 96: "aircraft", 97: "aircraft", 101: "aircraft",
     88: "satellite",
 }  # fmt: skip
+_WINDS_ONLY = (32, 33, 34, 132)
 
 
 def recognises(head: bytes) -> bool:
@@ -91,18 +92,18 @@ def _reports(lines: list[str]) -> list[Report]:
     time = make_time(*map(int, stamp.groups()))
     lat, lon, elevation = (_number(header[at : at + 20]) for at in (0, 20, 200))
     name = "".join(header[40:80].split()[:1])
-    rows = _rows(lines[1:-1], kind)
+    rows = _rows(lines[1:-1], kind, winds_only=bool(form and int(form[1]) in _WINDS_ONLY))
     return [Report(name if name.isprintable() else "", time, rows, lat, lon, elevation, kind)]
 
 
-def _rows(lines: list[str], kind: str) -> np.ndarray:
+def _rows(lines: list[str], kind: str, *, winds_only: bool) -> np.ndarray:
     table = np.array([_level(line) for line in lines]).reshape(-1, len(_FIELDS))
     columns = dict(zip(_FIELDS, table.T, strict=True))
     columns["pressure"] /= 100
     with np.errstate(all="ignore"):
         humid = dew_point_from_relative(columns["t"], columns["rh"])
     columns["td"] = np.where(np.isnan(columns["td"]) & (columns["rh"] > 0), humid, columns["td"])
-    if kind in ("aircraft", "satellite") or np.isnan(columns["t"]).all():
+    if kind in ("aircraft", "satellite") or winds_only:
         # Without a temperature profile, a height beside a pressure is only nominal.
         columns["z"] = np.where(np.isnan(columns["pressure"]), columns["z"], np.nan)
     if kind == "satellite":

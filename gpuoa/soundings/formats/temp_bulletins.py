@@ -56,6 +56,8 @@ def split_reports(lines: Iterable[tuple[int, str]]) -> Iterator[Coded]:
             elif word not in _ENDS and not word.startswith("<"):
                 report = report or Coded(number, "", correction, None)
                 report.words.append(word)
+    if report and report.identifier:
+        yield report
 
 
 def _if_report(report: Coded, previous: Coded | None) -> Iterator[Coded]:
