@@ -19,7 +19,9 @@ def command(
     window: reading.Window = None,
 ) -> None:
     """Put soundings on times and levels, in a netCDF file that is itself an input."""
-    check_output(output, *inputs, *filter(None, [stations]))
+    from gpuoa.soundings.sources import list_files
+
+    check_output(output, *(file.path for file in list_files(inputs)), *filter(None, [stations]))
     soundings = reading.read_and_tell(
         inputs, levels=levels, start=start, end=end, stations=stations, units=units, month=month,
         dates=dates, hours=hours, window=window,

@@ -63,8 +63,8 @@ def _check_memory(times: int, stations: int, levels: int) -> None:
     needed = 8 * len(VARIABLES) * times * stations * levels
     if needed > psutil.virtual_memory().available:
         raise InputError(
-            f"{times:,} times, {stations:,} stations and {levels} levels need {needed / 1e9:.1f} GB "
-            "of memory: take a part with --start, --end or --levels"
+            f"{times:,} times, {stations:,} stations and {levels} levels need "
+            f"{needed / 1e9:.1f} GB of memory: take a part with --start, --end or --levels"
         )
 
 

@@ -57,7 +57,7 @@ def _gaps(census: Census, due: np.ndarray) -> list[str]:
     missing = expected - np.count_nonzero(np.isin(census.time, due))
     lines = [
         f"Gaps    {missing:,} of {expected:,} soundings at the usual hours are missing "
-        f"({100 * missing / expected:.0f} %)"
+        f"({1000 * missing // expected / 10:g} %)"
     ]
     if (empty := ~np.isin(due, census.time)).any():
         starts = np.flatnonzero(run_starts(empty))

@@ -13,8 +13,14 @@ from gpuoa.soundings.units import parse_units
 from gpuoa.tables.dates import ORDERS
 from gpuoa.times import TimeLike, format_time, parse_time
 
+PASSED_OVER = "passed over"
+
 _MOST_LISTED = 1000
 _NO_MARGIN = np.timedelta64(0, "s")
+
+
+class NotSoundings(InputError):
+    """The file is of another kind. In a folder or an archive it is passed over, with a note."""
 
 
 @dataclass(frozen=True)

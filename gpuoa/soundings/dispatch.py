@@ -9,11 +9,12 @@ from pathlib import Path
 from gpuoa.errors import InputError
 from gpuoa.soundings import frames, stored
 from gpuoa.soundings.batch import Batch
-from gpuoa.soundings.context import ReadLog, ReadOptions, Source
+from gpuoa.soundings.context import PASSED_OVER, NotSoundings, ReadLog, ReadOptions, Source
 from gpuoa.soundings.placing import place
 from gpuoa.soundings.profiles import Profiles
-from gpuoa.soundings.sources import InputFile, open_sources
+from gpuoa.soundings.sources import InputFile
 from gpuoa.soundings.stations import is_station_list
+from gpuoa.soundings.unpacking import open_sources
 from gpuoa.tables.dates import AmbiguousDates
 
 # Module and label, in the order in which they are tried: the surest marks first.
@@ -29,10 +30,6 @@ FORMATS = {
 _ROWS_AT_ONCE = 30_000
 
 
-class _NotSoundings(InputError):
-    """The file is in none of the formats."""
-
-
 def read_file(file: InputFile, options: ReadOptions) -> Batch:
     """One file's soundings, on times and levels.
 
@@ -45,12 +42,12 @@ def read_file(file: InputFile, options: ReadOptions) -> Batch:
             name = str(file.path)
             add(batch, name, "netCDF", _from_dataset(file.path, name, options, batch.log), options)
             return batch
-        for source, head, member in open_sources(file.path):
+        for found in open_sources(file.path):
             try:
-                _read_source(batch, source, head, options)
+                if isinstance(found, InputError):
+                    raise found
+                _read_source(batch, *found, options)
             except InputError as error:
-                if not member:
-                    raise
                 causes.append(_pass_over(error, batch.log))
     except (InputError, PermissionError) as error:
         denied = InputError(f"{file.path}: permission denied")
@@ -81,16 +78,16 @@ def _read_source(batch: Batch, source: Source, head: bytes, options: ReadOptions
             pieces = _from_dataset(copy, source.name, options, batch.log)
             return add(batch, source.name, "netCDF", pieces, options)
     if not head.strip():
-        raise _NotSoundings(f"{source.name}: the file is empty")
+        raise NotSoundings(f"{source.name}: the file is empty")
     for name, label in FORMATS.items():
         module = import_module(f"gpuoa.soundings.formats.{name}")
         if module.recognises(head):
             return add(batch, source.name, label, module.parse(source, options, batch.log), options)
     if is_station_list(head):
-        raise _NotSoundings(f"{source.name}: it is a station list, for --stations")
+        raise NotSoundings(f"{source.name}: it is a station list, for --stations")
     if head.startswith(b"GRIB"):
-        raise _NotSoundings(f"{source.name}: it holds grids, not soundings")
-    raise _NotSoundings(
+        raise NotSoundings(f"{source.name}: it holds grids, not soundings")
+    raise NotSoundings(
         f"{source.name}: not soundings in a known format ({', '.join(FORMATS.values())} or netCDF)"
     )
 
@@ -104,8 +101,8 @@ def _pass_over(error: InputError, log: ReadLog) -> str:
     """Log a file that cannot be used; but dates that only the user can settle stop the run."""
     if isinstance(error, AmbiguousDates):
         raise error
-    if isinstance(error, _NotSoundings):
-        log.notes.append(f"passed over {error}")
+    if isinstance(error, NotSoundings):
+        log.notes.append(f"{PASSED_OVER} {error}")
     else:
         log.count(str(error))
     return str(error)

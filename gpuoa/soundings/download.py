@@ -6,6 +6,7 @@ import ssl
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from email.message import Message
 from http import HTTPStatus
 from http.client import HTTPException
 from pathlib import Path
@@ -41,10 +42,18 @@ class Downloader:
     ) -> None:
         """Write to a hidden file beside the target, and rename it once `is_whole` accepts it.
 
-        Resume only what has a checksum: that is how a change on the server in between shows.
+        Resume only what has a checksum, since not every server tells of a change in between.
         A try that gets further than any before it does not count against TRIES.
         """
         part = target.with_name(f".{target.name}.part")
+        try:
+            self._retry(url, part, is_whole, resume)
+            os.replace(part, target)
+        finally:
+            if not part.exists():
+                part.with_suffix(".tag").unlink(missing_ok=True)
+
+    def _retry(self, url: str, part: Path, is_whole: Callable[[Path], bool], resume: bool) -> None:
         failures, furthest = 0, _size(part)
         while True:
             try:
@@ -52,7 +61,7 @@ class Downloader:
                     part.unlink(missing_ok=True)
                 self._receive(url, part)
                 if is_whole(part):
-                    return os.replace(part, target)
+                    return
                 part.unlink()
                 raise DownloadError("what the server sent is damaged, or another kind of file")
             except DownloadError as error:
@@ -64,12 +73,16 @@ class Downloader:
                     raise
 
     def _receive(self, url: str, part: Path) -> None:
-        have = _size(part)
+        have, tag = _size(part), part.with_suffix(".tag")  # which version the part is of
         headers = {"User-Agent": f"gpuoa/{__version__}"}
-        headers |= {"Range": f"bytes={have}-"} if have else {}
+        if have:
+            headers["Range"] = f"bytes={have}-"
+        if have and tag.exists() and (version := tag.read_text("latin-1")):
+            headers["If-Range"] = version
         try:
             with urlopen(Request(url, headers=headers), timeout=TIMEOUT) as response:
                 resumed = response.status == HTTPStatus.PARTIAL_CONTENT
+                tag.write_text(_version(response.headers), "latin-1")
                 with part.open("ab" if resumed else "wb") as file:
                     while not self.stop.is_set() and file.tell() <= LARGEST:
                         if not file.write(response.read1(1 << 18)):
@@ -91,6 +104,12 @@ class Downloader:
         except _NETWORK_FAULTS as error:
             cause = getattr(error, "reason", None) or error
             raise DownloadError(f"the connection failed ({cause})") from None
+
+
+def _version(headers: Message) -> str:
+    """What If-Range accepts: a strong entity tag, or else the date."""
+    tag = headers.get("ETag", "")
+    return " ".join((tag if tag.startswith('"') else headers.get("Last-Modified", "")).split())
 
 
 def _size(path: Path) -> int:

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpuoa.errors import InputError
 from gpuoa.soundings import stored
-from gpuoa.soundings.context import ReadLog, ReadOptions
+from gpuoa.soundings.context import NotSoundings, ReadLog, ReadOptions
 from gpuoa.soundings.dataset import select_times
 from gpuoa.soundings.formats import table as table_format
 from gpuoa.soundings.formats.table_columns import COLUMNS
@@ -74,11 +73,11 @@ def _as_frame(dataset: xr.Dataset, name: str) -> pd.DataFrame:
     if "lat" in names and "lon" in names:
         across = [set(dataset[names[key]].dims) for key in ("lat", "lon")]
         if across[0] != across[1] or across[0] == {"y", "x"}:
-            raise InputError(f"{name}: it holds grids, not soundings")
+            raise NotSoundings(f"{name}: it holds grids, not soundings")
     columns = [dataset[key].variable for key in names.values()]
     sizes = {dim: size for column in columns for dim, size in column.sizes.items()}
     if not names or np.prod(list(sizes.values()), dtype=float) > _MOST_CELLS:
-        raise InputError(f"{name}: it does not hold soundings on shared dimensions")
+        raise NotSoundings(f"{name}: it does not hold soundings on shared dimensions")
     frame = pd.DataFrame(
         {
             key: np.asarray(column.set_dims(sizes).values).ravel()

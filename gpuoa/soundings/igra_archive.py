@@ -16,9 +16,9 @@ import pandas as pd
 from gpuoa.errors import InputError, warn
 from gpuoa.soundings.download import Downloader, DownloadError
 from gpuoa.soundings.formats import igra
-from gpuoa.soundings.sources import open_sources
 from gpuoa.soundings.stations import StationList, is_station_list, read_station_list
 from gpuoa.soundings.summary import printable
+from gpuoa.soundings.unpacking import drain, open_sources
 
 STATION_LIST = "igra2-station-list.txt"
 
@@ -156,13 +156,14 @@ def _is_whole_list(path: Path) -> bool:
 
 def _is_whole_zip(path: Path) -> bool:
     """Whether it holds IGRA soundings and passes its checksum."""
-    found = False
+    has_soundings = False
     try:
-        for source, head, _ in open_sources(path) if zipfile.is_zipfile(path) else ():
-            found |= igra.recognises(head)
-            with source.open() as stream:
-                while stream.read(1 << 20):
-                    pass
+        for found in open_sources(path) if zipfile.is_zipfile(path) else ():
+            if isinstance(found, InputError):
+                return False
+            source, head = found
+            drain(source)
+            has_soundings |= igra.recognises(head)
     except InputError:
         return False
-    return found
+    return has_soundings

@@ -1,42 +1,13 @@
-"""Finding the input files, and looking inside archives within limits."""
+"""Finding the input files."""
 
-import bz2
-import codecs
 import glob
-import gzip
-import io
-import lzma
 import os
-import tarfile
-import tempfile
-import zipfile
-import zlib
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import IO, Any, BinaryIO, cast
 
 from gpuoa.errors import InputError
 from gpuoa.files import PathLike
-from gpuoa.soundings.context import Source
-from gpuoa.tables.text import marked_encoding
-
-HEAD = 1 << 16  # bytes by which a format is recognised
-MOST_EXPANSION = 200  # times the file's size; IGRA's zips expand about fourfold
-FREE_EXPANSION = 100_000_000  # bytes to which any archive may expand
-DEEPEST_NESTING = 4
-
-_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ\0": lzma.open,
-}
-_DAMAGE = (
-    OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError,
-    RuntimeError, UnicodeError, OverflowError,
-)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -62,157 +33,18 @@ def list_files(inputs: PathLike | Iterable[PathLike]) -> list[InputFile]:
     return list(files.values())
 
 
-def open_sources(path: Path) -> Iterator[tuple[Source, bytes, bool]]:
-    """Each file within a file, with its first bytes and whether it is one of several.
-
-    A source can be opened only until the next one is asked for.
-    """
-    if not path.is_file():  # a pipe can be read only once
-        with path.open("rb") as stream, _spooled(stream) as copy:
-            yield from _unpack(Source(str(path), partial(open, copy, "rb")), _limit(copy), 0, False)
-    else:
-        yield from _unpack(Source(str(path), partial(open, path, "rb")), _limit(path), 0, False)
-
-
 def _files_under(path: Path, named: bool) -> Iterator[InputFile]:
     if not path.is_dir() or (path / ".zgroup").exists() or (path / "zarr.json").exists():
         yield InputFile(path, named)
         return
     for child in sorted(path.iterdir()):
         loops = child.is_symlink() and path.resolve().is_relative_to(child.resolve())
-        if not _is_hidden(child.name) and not loops and (child.is_file() or child.is_dir()):
+        if not is_hidden(child.name) and not loops and (child.is_file() or child.is_dir()):
             yield from _files_under(child, False)
 
 
-def _is_hidden(member: str) -> bool:
+def is_hidden(member: str) -> bool:
+    """Whether it is one of the files that systems and editors leave beside the user's."""
     return any(
         part.startswith((".", "__MACOSX", "~$")) for part in Path(member).parts if part != ".."
     )
-
-
-@dataclass
-class _Allowance:
-    """The bytes that one input file may still expand to."""
-
-    limit: int
-    spent: int = 0
-
-    def spend(self, size: int, name: str) -> None:
-        self.spent += size
-        if self.spent > self.limit:
-            raise InputError(
-                f"{name}: it expands beyond {self.limit / 1e6:,.0f} MB, the limit for an archive "
-                "of its size; if it is genuine, unpack it first"
-            )
-
-
-def _limit(path: Path) -> _Allowance:
-    return _Allowance(max(FREE_EXPANSION, MOST_EXPANSION * path.stat().st_size))
-
-
-class _Guarded(io.RawIOBase):
-    """A decompressing stream whose faults are InputErrors, and whose output is counted."""
-
-    def __init__(self, name: str, opener: Callable[[], Any], allowance: _Allowance | None) -> None:
-        self._name, self._allowance = name, allowance
-        with _as_input_error(name):
-            self._stream = opener()
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        with _as_input_error(self._name):
-            data = self._stream.read(len(buffer))
-        if self._allowance:
-            self._allowance.spend(len(data), self._name)
-        buffer[: len(data)] = data
-        return len(data)
-
-    def close(self) -> None:
-        if hasattr(self, "_stream"):
-            self._stream.close()
-        super().close()
-
-
-@contextmanager
-def _as_input_error(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (*_DAMAGE, ValueError) as error:
-        raise InputError(f"{name}: it is cut off, damaged or locked ({error})") from None
-
-
-@contextmanager
-def _spooled(stream: IO[bytes], encoding: str | None = None) -> Iterator[Path]:
-    """A temporary copy; in UTF-8, if the stream's encoding is given."""
-    blocks: Iterable[bytes] = iter(partial(stream.read, 1 << 20), b"")
-    if encoding:
-        blocks = (text.encode() for text in codecs.iterdecode(blocks, encoding, "replace"))
-    with tempfile.TemporaryDirectory(prefix="gpuoa") as folder:
-        with open(copy := Path(folder, "member"), "wb") as target:
-            target.writelines(blocks)
-        yield copy
-
-
-def _guarded(name: str, opener: Callable[[], Any], allowance: _Allowance | None = None) -> Source:
-    return Source(
-        name, lambda: cast(BinaryIO, io.BufferedReader(_Guarded(name, opener, allowance)))
-    )
-
-
-def _unpack(
-    source: Source, allowance: _Allowance, depth: int, member: bool
-) -> Iterator[tuple[Source, bytes, bool]]:
-    if depth > DEEPEST_NESTING:
-        raise InputError(f"{source.name}: archives are nested more than {DEEPEST_NESTING} deep")
-    with source.open() as stream:
-        head = stream.read(HEAD)
-    decompress = next((one for mark, one in _DECOMPRESSORS.items() if head.startswith(mark)), None)
-    if decompress:
-        with ExitStack() as stack:
-            inner = _guarded(
-                source.name, lambda: decompress(stack.enter_context(source.open())), allowance
-            )
-            yield from _unpack(inner, allowance, depth + 1, member)
-    elif head.startswith((b"PK\3\4", b"PK\5\6")) or head[257:262] == b"ustar":
-        members = _zip_members if head.startswith(b"PK") else _tar_members
-        for inner in members(source, allowance):
-            yield from _unpack(inner, allowance, depth + 1, True)
-    elif encoding := marked_encoding(head):
-        with source.open() as stream, _spooled(stream, encoding) as copy:
-            text = Source(source.name, partial(open, copy, "rb"))
-            yield text, head.decode(encoding, "replace").encode(), member
-    else:
-        yield source, head, member
-
-
-def _zip_members(source: Source, allowance: _Allowance) -> Iterator[Source]:
-    with ExitStack() as stack:
-        stream = stack.enter_context(source.open())
-        with _as_input_error(source.name):
-            seekable = stream if stream.seekable() else stack.enter_context(_spooled(stream))
-            archive = stack.enter_context(zipfile.ZipFile(seekable))
-        if "xl/workbook.xml" in archive.namelist():
-            raise InputError(f"{source.name}: this is a workbook: save the sheet as CSV")
-        allowance.spend(sum(entry.file_size for entry in archive.infolist()), source.name)
-        for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
-            if entry.file_size and not _is_hidden(entry.filename):
-                yield _guarded(f"{source.name}/{entry.filename}", partial(archive.open, entry))
-
-
-def _tar_members(source: Source, allowance: _Allowance) -> Iterator[Source]:
-    """Members are copied out one at a time, since a compressed tar can only be read forwards."""
-    with (
-        source.open() as stream,
-        _as_input_error(source.name),
-        tarfile.open(fileobj=stream, mode="r|", bufsize=1 << 16) as archive,
-    ):
-        for entry in archive:
-            if entry.issparse():
-                allowance.spend(entry.size, source.name)
-            if entry.isfile() and entry.size and not _is_hidden(entry.name):
-                with _spooled(cast(BinaryIO, archive.extractfile(entry))) as copy:
-                    yield Source(f"{source.name}/{entry.name}", partial(open, copy, "rb"))

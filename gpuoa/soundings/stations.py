@@ -41,7 +41,7 @@ _IGRA_LINE = re.compile(
 _GEMPAK_LINE = re.compile(
     r"(?m)^(\w*)[ \t]+(\d{1,6}) .{0,48}?[ \t](-?\d{1,4})[ \t]+(-?\d{1,5})[ \t]+(-?\d{1,4})(?=\s|$)"
 )
-_HEADING = re.compile(r"(?i)\blat\D*lon|\blon\D*lat")
+_HEADING = re.compile(r"(?i)lat\D*lon|lon\D*lat|[纬緯]度")
 
 
 def station_key(identifier: str) -> str:
@@ -49,6 +49,14 @@ def station_key(identifier: str) -> str:
     if number := re.fullmatch(r"[A-Z]{2}M000(\d{5})|X{6}(\d{5})|0?(\d{5})|(\d{4})", identifier):
         return number[number.lastindex or 0].zfill(5)
     return identifier
+
+
+def restore_ids(ids: list[str]) -> list[str]:
+    """Undo what a spreadsheet does to WMO numbers: among others, `1001.0` is `01001`."""
+    plain = [re.sub(r"^(\d{4,5})[.,]0$", r"\1", one) for one in ids]
+    if all(re.fullmatch(r"(\d{4,5})?", one) for one in plain) and 5 in map(len, plain):
+        return [one and one.zfill(5) for one in plain]
+    return ids
 
 
 @dataclass(frozen=True)
@@ -90,15 +98,22 @@ def is_station_list(head: bytes) -> bool:
     return _in_columns(head) is not None
 
 
-def _in_columns(content: bytes) -> tuple[re.Pattern[str], np.ndarray, int] | None:
-    """The pattern that most lines fit, their (field, station) text, and how many do not fit."""
-    text = decode(content, decodings(content)[0])
-    lines = [line[:200] for line in text.split("\n") if line.strip() and line[0] not in "!#"]
+def _in_columns(content: bytes) -> tuple[re.Pattern[str], np.ndarray, list[int]] | None:
+    """The pattern that most lines fit, their (field, station) text, and the other lines."""
+    text = decode(content, decodings(content)[0]).replace("\xa0", " ").split("\n")
+    lines = {n: line[:200] for n, line in enumerate(text, 1) if line.strip()[:1] not in "!#"}
+    if any(
+        _HEADING.search(line[:200]) and not re.search(r"\d{3}", line)
+        for line in text[:20]
+        if line[:1] not in "!#"
+    ):
+        return None
     for pattern in (_IGRA_LINE, _GEMPAK_LINE):
-        found = [match.groups("nan") for line in lines if (match := pattern.match(line))]
-        headed = lines and "\t" in lines[0] and not pattern.match(lines[0])
-        if 2 * len(found) > len(lines) and not headed and not _HEADING.search(lines[0]):
-            return pattern, np.array(found).T, len(lines) - len(found)
+        found = {
+            n: match.groups("nan") for n, line in lines.items() if (match := pattern.match(line))
+        }
+        if 2 * len(found) > len(lines):
+            return pattern, np.array(list(found.values())).T, sorted(lines.keys() - found)
     return None
 
 
@@ -107,7 +122,7 @@ def _parse(content: bytes, name: str) -> StationList:
         return _from_table(parse_table(content, _LIST_COLUMNS, name))
     pattern, columns, unread = fixed
     if unread:
-        warn(f"{name}: left out {unread} of its lines, which are not stations")
+        warn(f"{name}, line {unread[0]}: it is no station, and was left out ({len(unread)} in all)")
     if pattern is _IGRA_LINE:
         return _listing(columns[0], "", *columns[1:].astype(float))
     lat, lon, elevation = columns[2:].astype(float)
@@ -119,6 +134,8 @@ def _parse(content: bytes, name: str) -> StationList:
 def _from_table(table: Table) -> StationList:
     if lacking := [name for name in ("station", "lat", "lon") if name not in table]:
         raise InputError(f"{table.name}: a station list needs a column for {' and '.join(lacking)}")
+    if not len(table):
+        raise InputError(f"{table.name}: the station list has a header but no rows")
     lat, lon = table.positions()
     elevation = table.numbers("elevation")
     if "elevation" in table and table.unit("elevation"):
@@ -126,11 +143,10 @@ def _from_table(table: Table) -> StationList:
     spare = [name for name in table.names if name.lower() in ("icao", "stid", "id", "name")]
     letters = table.text(spare[0]) if spare else ""
     if table.faults:
-        row = min(table.faults)
-        warn(
-            f"{table.name}, line {table.lines[row]}: {table.faults[row]} ({len(table.faults)} in all)"
-        )
-    return _listing(table.text("station"), letters, lat, lon, elevation)
+        warn(f"{table.fault(min(table.faults))} ({len(table.faults)} in all)")
+    return _listing(
+        np.array(restore_ids(table.text("station").tolist())), letters, lat, lon, elevation
+    )
 
 
 def _listing(

@@ -1,5 +1,6 @@
 """Soundings that are already a dataset: our own netCDF or Zarr, or the caller's."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -50,7 +51,8 @@ def is_soundings(dataset: xr.Dataset) -> bool:
 def open_dataset(file: Path, name: str) -> xr.Dataset:
     """Lazily."""
     try:
-        dataset = xr.open_dataset(file, engine="zarr" if file.is_dir() else "netcdf4")
+        with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+            dataset = xr.open_dataset(file, engine="zarr" if file.is_dir() else "netcdf4")
     except (OSError, ValueError, RuntimeError, OverflowError, AttributeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{name}: it is cut off or damaged ({cause})") from None

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpuoa.soundings.context import ReadLog
+from gpuoa.soundings.context import PASSED_OVER, ReadLog
 from gpuoa.times import format_time
 from gpuoa.variables import VARIABLES
 
@@ -20,11 +20,13 @@ _HOW_TO_LIST = " (gpuoa info --skipped lists them)"
 def log_attributes(log: ReadLog) -> dict[str, Any]:
     """The log as attributes that netCDF can hold."""
     formats = Counter(log.formats).items()
+    # The last notes are the ones that are shown.
+    notes = sorted(dict.fromkeys(log.notes), key=lambda note: not note.startswith(PASSED_OVER))
     return {
         "read_files": ", ".join(counted(count, f"{name} input") for name, count in formats),
         "read_skipped_count": log.skips,
         "read_skipped": "\n".join(map(printable, log.skipped)),
-        "read_notes": "\n".join(map(printable, list(dict.fromkeys(log.notes))[:_MOST_NOTES])),
+        "read_notes": "\n".join(map(printable, notes[-_MOST_NOTES:])),
     }
 
 

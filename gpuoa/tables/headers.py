@@ -85,6 +85,8 @@ def find_header(text: str, aliases: Aliases) -> Header | None:
     names = {*TIME, *aliases}
     best, best_score = None, (0.0, 0)
     for delimiter in _DELIMITERS:
+        if best and delimiter != BLANKS and not any(delimiter in line for line in lines):
+            continue
         rows = [split_line(line, delimiter) for line in lines]
         filled = [sum(map(bool, row)) for row in rows]
         usual = sorted(count for count in filled if count)[sum(map(bool, filled)) // 2 :][:1]
@@ -108,7 +110,7 @@ def find_header(text: str, aliases: Aliases) -> Header | None:
 def split_line(line: str, delimiter: str) -> list[str]:
     """The cells of one line, trimmed."""
     if delimiter == BLANKS:
-        line = re.sub(r"\s+(?=[(\[])", "", line.lstrip("# \t").strip()).replace("\t", " ")
+        line = re.sub(r"(?<!\s)\s++(?=[(\[])", "", line.lstrip("# \t").strip()).replace("\t", " ")
     try:
         row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:

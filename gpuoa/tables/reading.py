@@ -47,8 +47,8 @@ def parse_table(content: bytes, aliases: Aliases, name: str) -> Table:
     for repeated in above[header.line :]:
         if repeated.strip() and f"\n{repeated}\n" in text:
             text = re.sub(rf"(?m)^{re.escape(repeated)}$", "", text)
-    if "#" in text or "---" in text or "===" in text:
-        text = re.sub(r"(?m)^(#(?![\dN]).*|[-=+| ]{4,})$", "", text)
+    if any(mark in text for mark in ("#", "---", "===", "```")):
+        text = re.sub(r"(?m)^(#(?![\dN]).*|[-=+|: ]{4,}|```)$", "", text)
     body, delimiter = _regular(text, header)
     width = len(header.columns)
     body, widest, faults = _screen(body, delimiter, header, name)
@@ -77,7 +77,7 @@ def parse_table(content: bytes, aliases: Aliases, name: str) -> Table:
 
 
 def _filled(cells: pd.Series) -> np.ndarray:
-    used = [bool(cell.strip()) for cell in cells.cat.categories]
+    used = [bool(cell.strip().strip("-")) for cell in cells.cat.categories]
     return np.array([*used, False])[cells.cat.codes]
 
 

@@ -11,6 +11,7 @@ from gpuoa.soundings.context import ReadLog, ReadOptions, Source
 from gpuoa.soundings.formats.table_columns import COLUMNS, read_kinds, read_quantities
 from gpuoa.soundings.grouping import first_of_each, label_rows
 from gpuoa.soundings.profiles import LAND, SATELLITE, SHIP, Profiles
+from gpuoa.soundings.stations import restore_ids
 from gpuoa.soundings.winds import geostrophic_ratio, wind_components
 from gpuoa.tables.reading import parse_table, sniff
 from gpuoa.tables.table import Table
@@ -40,7 +41,7 @@ def to_profiles(table: Table, options: ReadOptions, log: ReadLog) -> Profiles:
     ids, codes = (
         table.distinct("station") if "station" in table else ([""], np.zeros(len(table), int))
     )
-    merged, names = pd.factorize(np.array(ids))
+    merged, names = pd.factorize(np.array(restore_ids(ids)))
     station = merged[codes]
     for row in sorted(table.faults):
         log.count(table.fault(row))
