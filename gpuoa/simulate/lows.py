@@ -122,10 +122,10 @@ class Season:
         return fields
 
     def fields(
-        self, step: float = 2.5, levels: Sequence[int] = (300, 200), *, noise: float = 1.0
+        self, grid: Grid | float = 2.5, levels: Sequence[int] = (300, 200), *, noise: float = 1.0
     ) -> xr.Dataset:
-        """The season on a grid of `step` degrees."""
-        grid = Grid.latlon(*self.region, step)
+        """The season on a latitude-longitude grid, or on its own region at that step."""
+        grid = grid if isinstance(grid, Grid) else Grid.latlon(*self.region, grid)
         values = self.at(grid.lat, grid.lon, levels, noise=noise)
         dims = ("time", "level", "lat", "lon")
         coords = {"time": self.times, "level": ("level", list(levels), ATTRIBUTES["level"])}

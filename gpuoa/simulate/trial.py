@@ -72,7 +72,7 @@ class Skill:
 
     def __str__(self) -> str:
         return (
-            f"{self.found:.0%} of centres found, {self.false:.0%} false, "
+            f"{self.found:.1%} of centres found, {self.false:.1%} false, "
             f"{pd.Series(self.error).mean():.0f} km out; {self.lows} lows for {self.true_lows}, "
             f"living {self.life:.1f} days for {self.true_life:.1f}"
         )
