@@ -44,10 +44,18 @@ def choose_method(
 ) -> Method:
     """A method with its defaults or a paper's settings, and then those of `table`."""
     name = method_name(name, preset)
-    kind = getattr(import_module(f"gpuoa.analysis.{name.replace('-', '_')}"), METHODS[name])
+    kind = _kind(name)
     method = kind() if preset is None else getattr(kind, _plain(preset).replace("-", "_"))()
     try:
         return _updated(method, {} if table is None else table)
+    except InputError as error:
+        raise InputError(f"[{name}] {error}") from None
+
+
+def check_table(name: str, table: Mapping[str, Any]) -> None:
+    """Refuse unknown keys and values of the wrong type, without making the method."""
+    try:
+        _changes(_kind(name), table)
     except InputError as error:
         raise InputError(f"[{name}] {error}") from None
 
@@ -74,6 +82,10 @@ def label_of(method: Method) -> str:
 def describe(method: Method) -> dict[str, Any]:
     """The method's name under `method`, and all its settings, as plain JSON values."""
     return {"method": method.name} | _as_json(method)
+
+
+def _kind(name: str) -> Any:
+    return getattr(import_module(f"gpuoa.analysis.{name.replace('-', '_')}"), METHODS[name])
 
 
 def _plain(name: str) -> str:

@@ -155,7 +155,8 @@ def cressman_weight(squared: Array, radius: float) -> Array:
 def _weights(one: Pass, squared: Array) -> Array:
     """(station + 1, point) from squared angles; the last row is the first guess's."""
     inside = squared <= (one.reach / RADIUS_KM) ** 2
-    weights = namespace(squared).where(inside, one.weight(squared), 0.0)
+    weights = one.weight(squared)
+    weights *= namespace(squared).astype(inside, weights.dtype)
     weights[-1, :] = one.guess
     return weights
 

@@ -2,12 +2,13 @@
 
 import datetime
 import tomllib
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from gpuoa.analysis.method import Method
-from gpuoa.analysis.settings import METHODS, choose_method, method_name
+from gpuoa.analysis.settings import METHODS, PRESETS, choose_method, method_name
 from gpuoa.earth.grid import Grid
 from gpuoa.errors import InputError, unknown
 from gpuoa.run.job import BACKGROUNDS
@@ -37,9 +38,11 @@ class Config:
 
     def method(self, name: str | None, preset: str | None) -> Method:
         """The method that the flags name, with the settings of its table."""
-        table = self.tables.get(method_name(name, preset))
+        chosen = method_name(name, preset)
         try:
-            return choose_method(name, preset, table)
+            for other in self.tables.keys() - {chosen}:
+                _check_table(other, self.tables[other])
+            return choose_method(name, preset, self.tables.get(chosen))
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
 
@@ -77,6 +80,15 @@ def _config(path: Path, document: dict[str, Any]) -> Config:
     if lambert and (rivals := {"grid", "region", "step"} & flags.keys()):
         raise InputError(f"give [lambert] or {' and '.join(sorted(rivals))}, not both")
     return Config(path, flags, tables, lambert)
+
+
+def _check_table(name: str, table: dict[str, Any]) -> None:
+    """So that no misspelt key goes unseen. A table may be meant for its method's preset."""
+    for preset in (preset for preset, method in PRESETS.items() if method == name):
+        with suppress(InputError):
+            choose_method(name, preset, table)
+            return
+    choose_method(name, None, table)
 
 
 def _flag(key: str, value: Any, folder: Path) -> Any:
