@@ -133,8 +133,7 @@ def _need(table: Table, name: str) -> None:
 def _holds_numbers(table: Table, name: str) -> bool:
     """Not a column without a heading: that is a row number that pandas or R has written."""
     cells, codes = table.distinct(name)
-    values, bad = parse_numbers(cells, ".")
-    worded = np.array([cell.lower() in _ANSWERS for cell in cells])
-    good = (~np.isnan(values) | worded)[codes].sum()
+    values, bad = zip(*(parse_numbers(cells, mark) for mark in ".,"), strict=True)
+    good = np.isfinite(values).any(0) | [cell.lower() in _ANSWERS for cell in cells]
     named = not re.fullmatch(r"(Unnamed: \d+)?", table.columns[name].heading)
-    return named and good > (bad & ~worded)[codes].sum()
+    return named and good[codes].sum() > (np.all(bad, axis=0) & ~good)[codes].sum()

@@ -121,6 +121,8 @@ def _seconds(table: Table) -> np.ndarray:
         seconds = np.unwrap(parts @ [3600, 60, 1], period=86400)
     elif squeeze(table.unit(name)) in ("", "s", "sec", "seconds"):
         seconds = table.numbers(name)
+        if np.ptp(seconds) < 1e-3 * (seconds.size - 1):  # a spreadsheet's count of days
+            seconds = seconds * 86400
     else:
         raise InputError(f"{table.name}: the time must be in seconds, not {table.unit(name)}")
     table.blame(name, np.diff(seconds, prepend=-np.inf) < 0, "is before the row above")

@@ -24,7 +24,7 @@ def column(*values):
 
 
 def weather(*, wet):
-    """Three times in May: a moist south-westerly under a jet's right entrance, or a dry northerly."""
+    """In May: a moist south-westerly under the right entrance of a jet, or a dry northerly."""
     east, north, days = GRID.lon - 121, GRID.lat - 24, np.arange(3)[:, None, None, None] / 2
     t = column(291, 283, 267, 243, 221) - 0.5 * north
     if not wet:
@@ -94,7 +94,7 @@ def test_what_the_grids_lack_is_named():
     with pytest.warns(DataWarning, match="no u at 200 hPa; v at 200 hPa"):
         sheet = gpuoa.checklist(fields.drop_sel(level=200))
     assert SHOWN - set.union(*held(sheet)) == {"cwb9", "spg9"}
-    with pytest.raises(InputError, match="shows no item.* z at 850, 700 hPa"):
+    with pytest.raises(InputError, match=r"shows no item.* z at 850, 700 hPa"):
         gpuoa.checklist(fields[["u"]])
     with pytest.raises(InputError, match="no point in the region"):
         gpuoa.checklist(fields, region=(0, 10, 40, 50))

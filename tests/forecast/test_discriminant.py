@@ -95,6 +95,11 @@ def test_the_event_by_another_name_and_value(paper):
     assert Discriminant.fit(table, event="sky", yes="1").weights == paper.weights
 
 
+def test_a_column_with_grouped_thousands_is_a_predictor():
+    days = tamex_days().assign(cape=[f"1.{day * day:03},5" for day in range(20)])
+    assert "cape" in Discriminant.fit(days).weights
+
+
 def test_heavy_rain_is_over_15_mm_in_an_hour_and_50_in_a_day(paper):
     rain = {"hourly_rain": [16, 15, 40, 2, np.nan], "daily_rain": [51, 90, 50, np.nan, 60]}
     observed = paper.predict(pd.DataFrame(rain).assign(X1=4, X2=6, X3=7))["observed"]

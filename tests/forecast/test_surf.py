@@ -112,6 +112,14 @@ def test_time_stamps_over_midnight_and_gaps():
     assert (record.height, record.period) == approx((3, 6), rel=0.01)
 
 
+def test_times_as_a_spreadsheets_days():
+    seconds = np.arange(0, 60, 0.5)
+    table = pd.DataFrame(
+        {"time": 43843.4 + seconds / 86400, "eta": np.cos(2 * np.pi * seconds / 6)}
+    )
+    assert read_waves(table).period == approx(6, rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

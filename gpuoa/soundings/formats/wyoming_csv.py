@@ -35,7 +35,7 @@ def recognises(head: bytes) -> bool:
 
 
 def reports(source: Source, options: ReadOptions, log: ReadLog) -> Iterator[Report]:
-    """One report for each time in the file, at the position of its first row."""
+    """One report for each time in the file, at the first position that it gives."""
     aliases = {**POSITION, **{f"wyoming {name}": (one,) for name, one in _HEADINGS.items()}}
     with source.open() as stream:
         table = parse_table(stream.read(), aliases, source.name)
@@ -52,10 +52,10 @@ def reports(source: Source, options: ReadOptions, log: ReadLog) -> Iterator[Repo
     leaps = np.hypot(np.diff(lat[rows]), wrap(np.diff(lon[rows]))) > 1
     starts = np.flatnonzero((np.abs(np.diff(times[rows])) > np.timedelta64(30, "m")) | leaps)
     for one in np.split(rows, starts + 1) if rows.size else ():
-        first = one[0]
+        first = one[np.isfinite(lat[one] + lon[one]).argmax()]
         station = _station(source.name, placed=bool(np.isfinite(lat[first])))
         levels = stack_rows(**{name: values[one] for name, values in columns.items()})
-        yield Report(station, times[first].item(), levels, lat[first], lon[first])
+        yield Report(station, times[one[0]].item(), levels, lat[first], lon[first])
 
 
 def _station(name: str, *, placed: bool) -> str:

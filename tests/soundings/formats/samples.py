@@ -1,4 +1,4 @@
-"""Writers of small TEMP, BUFR, GEMPAK, little_r and Wyoming inputs, and a quiet way to read them."""
+"""Writers of small inputs in each format, and a quiet way to read them."""
 
 import struct
 import warnings
@@ -123,7 +123,7 @@ def gempak(stations, parts, *, order=">", file_type=2):
 
 
 def little_r(name, lat, lon, levels, *, form="FM-35 TEMP", bogus=False, time="20080205120000"):
-    """One report. A level is Pa, m, K, K, m/s, degrees, u, v and RH; a value may be (value, flag)."""
+    """A level is Pa, m, K, K, m/s, degrees, u, v and RH; a value may be (value, flag)."""
 
     def line(values):
         cells = [*values, *[None] * (10 - len(values))]

@@ -40,6 +40,10 @@ def test_the_csv_agrees_with_the_page(tmp_path):
         assert at(table, level) == approx(at(page, level), abs=0.05, nan_ok=True)
 
 
+def test_a_later_row_may_give_the_position(tmp_path):
+    assert read(tmp_path / "csv", wyoming_csv().replace("-97.4400", "", 1)).lon.item() == -97.44
+
+
 def test_both_layouts_in_one_run_are_one_station(tmp_path):
     (tmp_path / "page").write_text(wyoming_page())
     (tmp_path / "csv").write_text(wyoming_csv())
