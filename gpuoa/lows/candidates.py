@@ -20,8 +20,8 @@ def height_minima(z: Array) -> tuple[Centres, Array]:
     lowest = lowest & (own <= least[:, 2:, :]) & (own <= right[:, 1:-1, :])
     time, row, column = _where(lowest)
     (sw, s, se), (w, here, e), (nw, n, ne) = _patch(z, time, row, column, 3)
-    slope_x, slope_y = (e - w) / 2, (n - s) / 2
-    curve_x, curve_y = (e - here) + (w - here), (n - here) + (s - here)
+    slope_x, curve_x = _parabola((sw, s, se), (w, here, e), (nw, n, ne))
+    slope_y, curve_y = _parabola((sw, w, nw), (s, here, n), (se, e, ne))
     twist = ((ne - nw) - (se - sw)) / 4
     # A strong twist means a valley, along which the quadratic's bottom runs far away.
     limit = 0.8 * xp.sqrt(curve_x * curve_y)
@@ -32,6 +32,17 @@ def height_minima(z: Array) -> tuple[Centres, Array]:
         for index, shift in ((row, up_by), (column, right_by))
     )
     return Centres(time, row, column), here
+
+
+def _parabola(*lines: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+    """Slope and curvature along three parallel lines of three points, weighted 1, 2, 1.
+
+    That halves the noise. The middle line has a minimum, and sets a floor to the curvature.
+    """
+    slopes = [(after - before) / 2 for before, _, after in lines]
+    curves = [(after - here) + (before - here) for before, here, after in lines]
+    slope, curve = ((one + 2 * middle + other) / 4 for one, middle, other in (slopes, curves))
+    return slope, namespace(curve).maximum(curve, curves[1] / 2)
 
 
 def calm_centres(u: Array, v: Array) -> Centres:
