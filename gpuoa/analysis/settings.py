@@ -44,18 +44,10 @@ def choose_method(
 ) -> Method:
     """A method with its defaults or a paper's settings, and then those of `table`."""
     name = method_name(name, preset)
-    kind = _kind(name)
+    kind = getattr(import_module(f"gpuoa.analysis.{name.replace('-', '_')}"), METHODS[name])
     method = kind() if preset is None else getattr(kind, _plain(preset).replace("-", "_"))()
     try:
         return _updated(method, {} if table is None else table)
-    except InputError as error:
-        raise InputError(f"[{name}] {error}") from None
-
-
-def check_table(name: str, table: Mapping[str, Any]) -> None:
-    """Refuse unknown keys and values of the wrong type, without making the method."""
-    try:
-        _changes(_kind(name), table)
     except InputError as error:
         raise InputError(f"[{name}] {error}") from None
 
@@ -82,10 +74,6 @@ def label_of(method: Method) -> str:
 def describe(method: Method) -> dict[str, Any]:
     """The method's name under `method`, and all its settings, as plain JSON values."""
     return {"method": method.name} | _as_json(method)
-
-
-def _kind(name: str) -> Any:
-    return getattr(import_module(f"gpuoa.analysis.{name.replace('-', '_')}"), METHODS[name])
 
 
 def _plain(name: str) -> str:

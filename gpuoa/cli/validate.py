@@ -80,6 +80,7 @@ def command(
         for name in _names(method, list(METHODS))
     ]
     chosen += [settings.method(None, name) for name in _names(preset, list(PRESETS))]
+    chosen = chosen or [settings.method(None, None)]
     wanted = choose_checks(qc, checks.station_list(exclude), checks.station_list(keep), thin)
     read = [*inputs, background, *filter(None, (stations, config))]
     if table:
@@ -96,10 +97,10 @@ def command(
         dates=dates, hours=hours, window=window,
     )  # fmt: skip
     if wanted and any(wanted.values()):
-        soundings = check(soundings, backend=device, precision=precision, **wanted)
+        soundings = check(soundings, backend=device, **wanted)
     with progress_bar("Withholding", "times") as progress:
         found = validate(
-            soundings, chosen or settings.method(None, None), region=edges, qc=qc,
+            soundings, chosen, region=edges, qc=qc,
             background=background, precision=precision, backend=device, progress=progress,
         )  # fmt: skip
     print(f"\n{found}")

@@ -15,7 +15,7 @@ from gpuoa.errors import InputError, unknown, warn
 from gpuoa.files import PathLike
 from gpuoa.gridded.selection import Region, inside
 from gpuoa.qc.checking import check_period, is_checked
-from gpuoa.run.analyzing import conformed
+from gpuoa.qc.storing import conformed
 from gpuoa.run.job import PRECISIONS
 from gpuoa.run.stations import listing, reporting
 from gpuoa.soundings.dataset import select_times
@@ -58,9 +58,7 @@ def validate(
     lat, lon, times = (soundings[name].values for name in ("lat", "lon", "time"))
     scored = np.ones(lat.size, bool) if region is None else inside(region, lat, lon)
     if not scored.any():
-        raise InputError(
-            "no station lies in the region, which is W,E,S,N in degrees east and north"
-        )
+        raise InputError("no station lies in the region: it is W,E,S,N, in degrees east and north")
     sums = np.zeros((len(SUMS), len(methods), len(SCORED), soundings.sizes["level"], lat.size))
     reports = 0
     for cases in periods(times):
@@ -72,12 +70,9 @@ def validate(
         if qc and not is_checked(period):
             period = check_period(period, backend=device, precision=precision)
         observations = Observations.of(period)
-        reports += sum(
-            np.isfinite(one[..., scored[active]]).sum() for one in observations.values.values()
-        )
-        for done, part in _chunk_sums(
-            observations, methods.values(), background, device, precision
-        ):
+        reports += np.isfinite(list(observations.values.values()))[..., scored[active]].sum()
+        chunks = _chunk_sums(observations, methods.values(), background, device, precision)
+        for done, part in chunks:
             sums[..., active] += part
             if progress:
                 progress(cases.start + done, times.size)

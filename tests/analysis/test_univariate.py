@@ -50,6 +50,15 @@ def test_every_library_and_precision_agrees(method, backend, precision):
     assert_same(found, analysed(method, observations, grid), 1e-6 if "64" in precision else 0.05)
 
 
+@pytest.mark.parametrize("name", ["barnes", "cressman", "hu", "local-oi"])
+def test_what_was_chosen_from_the_data_typed_in_gives_the_same_result(name):
+    observations = weather(*stations())
+    chosen = METHODS[name].prepare(observations, select("numpy"), "float64").settings
+    typed = {key: chosen["z"][key] for key in ("length", "noise")} if "z" in chosen else chosen
+    found = analysed(replace(METHODS[name], **typed), observations)
+    assert np.array_equal(found["z"], analysed(METHODS[name], observations)["z"], equal_nan=True)
+
+
 def test_shifting_across_the_date_line_changes_nothing(method):
     observations = weather(*stations())
     shifted = replace(observations, lon=(observations.lon + 67 + 180) % 360 - 180)
