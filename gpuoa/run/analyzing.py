@@ -7,20 +7,23 @@ import numpy as np
 import xarray as xr
 
 from gpuoa.analysis.method import Method
-from gpuoa.analysis.settings import choose_method
+from gpuoa.analysis.settings import choose_method, method_or_preset
 from gpuoa.earth.grid import Grid
 from gpuoa.errors import InputError
 from gpuoa.files import PathLike
+from gpuoa.qc.storing import conformed
 from gpuoa.run import labels
 from gpuoa.run.choices import choose_grid
 from gpuoa.run.job import Job, choose_kinds
 from gpuoa.run.memory import parse_size, require_room
 from gpuoa.run.period import PeriodAnalysis
 from gpuoa.run.stations import explain_left_out, places, usable
-from gpuoa.soundings.dataset import DIMENSIONS, in_order, select_times
+from gpuoa.soundings.dataset import select_times
 from gpuoa.times import periods
 from gpuoa.variables import VARIABLES
 from gpuoa_backends import Backend, select
+
+_PLACES = ("lat", "lon", "report_lat", "report_lon", "report_kind", "report_time")
 
 
 def analyze(
@@ -41,7 +44,7 @@ def analyze(
     Args:
         soundings: what `read` or `check` returns. If Dask holds the values, the result is lazy.
         grid: by default, one that suits the stations.
-        method: `BoxOI()` by default; or another method, or a method's name.
+        method: `BoxOI()` by default; or another method, or the name of one or of a preset.
         qc: whether to check the soundings first, unless `check` has done so.
         errors: whether the OI methods add `z_error` and the like.
         background: "soundings", "climatology", "neighbours", or grids as a path or a Dataset.
@@ -51,11 +54,13 @@ def analyze(
 
     Each calendar year is checked and fitted alone. A time without data is NaN, with a warning.
     """
-    soundings = conformed(soundings)
+    soundings = _with_places_loaded(conformed(soundings))
+    if not isinstance(grid, Grid | None):
+        raise InputError(f"grid takes a gpuoa.Grid, such as Grid.latlon makes, not {grid!r:.60}")
     chosen = choose_kinds(kinds)
     job = Job(
         grid or choose_grid(*places(soundings, chosen)),
-        choose_method(method) if method is None or isinstance(method, str) else method,
+        choose_method() if method is None else method_or_preset(method),
         {} if qc else None,
         errors,
         background,
@@ -72,37 +77,10 @@ def analyze(
     return _in_memory(soundings, job, device, size)
 
 
-def conformed(soundings: xr.Dataset) -> xr.Dataset:
-    """With the axes in order, and any that `sel` made into a scalar put back."""
-    if not isinstance(soundings, xr.Dataset):
-        raise InputError(
-            f"analyze takes the Dataset that gpuoa.read returns, not a {type(soundings).__name__}"
-        )
-    needed = (*DIMENSIONS, "lat", "lon", *VARIABLES)
-    if missing := [name for name in needed if name not in soundings.variables]:
-        raise InputError(f"these are not soundings from gpuoa.read: they lack {', '.join(missing)}")
-    for name in DIMENSIONS:
-        if name not in soundings.dims:
-            soundings = _with_axis(soundings, name)
-        elif not soundings.sizes[name] and name != "station":
-            raise InputError(f"the soundings hold no {name}")
-    return select_times(in_order(soundings), slice(None))
-
-
-def _with_axis(soundings: xr.Dataset, axis: str) -> xr.Dataset:
-    """Give a scalar axis length one, on the variables that had it."""
-    present = set(DIMENSIONS) & set(soundings.dims)
-    names = [
-        name
-        for name, variable in soundings.data_vars.items()
-        if set(variable.dims) == present and "report" not in variable.dims
-    ]
-    if axis == "station":
-        names += [name for name in ("lat", "lon", "elevation") if name in soundings.coords]
-    grown = {
-        name: soundings[name].variable.set_dims([axis, *soundings[name].dims]) for name in names
-    }
-    return soundings.assign_coords({axis: soundings[axis].values[None]}).assign(grown)
+def _with_places_loaded(soundings: xr.Dataset) -> xr.Dataset:
+    """Positions decide the shape of the result, so even a lazy one needs them now."""
+    lazy = [name for name in _PLACES if name in soundings and soundings[name].chunks]
+    return soundings.assign(soundings[lazy].compute().variables) if lazy else soundings
 
 
 def _in_memory(soundings: xr.Dataset, job: Job, backend: Backend, memory: int | None) -> xr.Dataset:

@@ -17,6 +17,7 @@ _GLOBAL_SPAN = 270.0  # degrees of longitude from which a network counts as goin
 _GLOBAL_STEP = 2.0
 _MOST_POINTS = 40_000
 _LEAST_SPAN = 4.0
+_REMOTE_KM, _MOST_REMOTE, _REMOTE_SHARE = 3000.0, 5, 0.03
 
 
 def choose_grid(
@@ -27,12 +28,27 @@ def choose_grid(
     lat, lon = lat[known], lon[known]
     if not lat.size:
         raise InputError("no station has a position: give a station list with --stations")
-    edges = region or _bounds(lat, lon)
+    main = ~remote(lat, lon)
+    edges = region or _bounds(lat[main], lon[main])
     if step is None:
         step = _step(lat, lon, edges)
     if region is None and math.isfinite(step) and step > 0:
         edges = _rounded_outward(edges, step)
     return Grid.latlon(*edges, step=step)
+
+
+def remote(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """A few places far from the rest, if they would make the region half as large again."""
+    known, far = np.isfinite(lat + lon), np.zeros(lat.size, bool)
+    few = min(int(_REMOTE_SHARE * known.sum()), _MOST_REMOTE)
+    if few:
+        points = position(lat[known], lon[known])
+        chord, _ = KDTree(points).query(points, k=[few + 1])
+        far[known] = _arc(chord[:, 0]) * RADIUS_KM > _REMOTE_KM
+    if not 0 < far.sum() <= few:
+        return np.zeros(lat.size, bool)
+    whole, main = (_bounds(lat[some], lon[some]) for some in (known, known & ~far))
+    return far & (math.prod(_extent(whole)) > 1.5 * math.prod(_extent(main)))
 
 
 def distance_from(grid: Grid, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
@@ -60,14 +76,18 @@ def _bounds(lat: np.ndarray, lon: np.ndarray) -> Region:
     return west - wider, west + span + wider, max(south - taller, -90), min(north + taller, 90)
 
 
+def _extent(region: Region) -> tuple[float, float]:
+    west, east, south, north = region
+    return (east - west) % 360 or 360 * (east != west), north - south
+
+
 def _step(lat: np.ndarray, lon: np.ndarray, region: Region) -> float:
     """The round step nearest to a third of the usual distance between neighbouring stations."""
     places = np.unique(position(lat, lon).round(4), axis=0)
     spacing = 3.0
     if len(places) > 1:
         spacing = float(np.median(_arc(KDTree(places).query(places, k=2)[0][:, 1]))) / RADIAN
-    west, east, south, north = region
-    width, height = (east - west) % 360 or 360 * (east != west), north - south
+    width, height = _extent(region)
     wanted = min(spacing / _POINTS_PER_SPACING, max(width, height, _LEAST_SPAN) / 16)
     finest = _GLOBAL_STEP if width == 360 else math.sqrt(max(width * height, 0) / _MOST_POINTS)
     steps = _ROUND_STEPS[min(finest, _GLOBAL_STEP) <= _ROUND_STEPS]

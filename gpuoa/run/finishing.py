@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gpuoa.qc.summary import Counts
 from gpuoa.run import labels
 from gpuoa.run.draft import Work
 from gpuoa.run.existing import Existing
@@ -28,29 +29,30 @@ def finish(
     old: Existing | None,
     attributes: dict[str, Any],
     progress: Callable[[int, int], None],
-) -> Counter[str]:
-    """Complete the output in the work folder. Returns how many reports have each status."""
+) -> Counts:
+    """Complete the output in the work folder. Returns what the checks did in the new periods."""
 
     def notes(period: Period) -> dict[str, Any]:
         return old.notes(period) if old and period.load is None else work.load(period.key)
 
-    entries, tables, empty = [], [], []
+    entries, tables, empty, counts = [], [], [], Counts()
     for period in periods:
         noted = notes(period)
         entries.append(labels.period_entry(period.times, json.loads(str(noted["fitted"]))))
         tables.append(_stations(noted))
-        empty.extend(period.times[noted.get("empty", [])])
+        if period.load:
+            empty.extend(period.times[noted["empty"]])
+            actions = {tuple(key): number for key, number in json.loads(str(noted["actions"]))}
+            counts += Counts(int(noted["checked"]), Counter(actions))
     labels.warn_of_empty(np.array(empty))
     stations = tables[0].append(tables[1:]).unique().sort_values()
     analysis = _without_values(job, record, stations, attributes)
     analysis.attrs["gpuoa_periods"] = json.dumps(entries)
-    counts = np.zeros(len(labels.STATUSES), int)
     with completing(work.output, analysis, (*job.fields, "station_status")) as arrays:
         for period, table in zip(periods, tables, strict=True):
             status = np.zeros((len(stations), period.times.size, analysis.sizes["level"]), np.int8)
             status[stations.get_indexer(table)] = notes(period)["station_status"]
             arrays["station_status"][:, period.start : period.start + period.times.size] = status
-            counts += [np.count_nonzero(status == code) for code in range(counts.size)]
             for piece in period.pieces(chunk_times(job.grid)):
                 if old and period.load is None:
                     _carry(old, period.start - period.old_start, piece, job, work, arrays)
@@ -58,7 +60,7 @@ def finish(
                     for name, values in work.load(piece.name).items():
                         arrays[name][piece.cases()] = values
                 progress(piece.stop, record.times.size)
-    return Counter(dict(zip(labels.STATUSES, counts.tolist(), strict=True)))
+    return counts
 
 
 def _stations(notes: dict[str, Any]) -> pd.MultiIndex:

@@ -26,6 +26,7 @@ _STATUS = {
     "flag_values": np.arange(len(STATUSES), dtype=np.int8),
     "flag_meanings": " ".join(STATUSES),
 }
+_TIME = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "float64"}
 _SAMPLE_BYTES = 2**20
 
 
@@ -57,7 +58,11 @@ def labelled(job: Job, soundings: xr.Dataset, fields: Mapping[str, Any], status:
         attributes["simulated"] = soundings.attrs["simulated"]
         attributes["title"] = "Upper-air analysis of simulated soundings"
     status = (STATUS_DIMS, status, _STATUS)
-    return xr.Dataset({**variables, "station_status": status}, coords, attributes)
+    analysis = xr.Dataset({**variables, "station_status": status}, coords, attributes)
+    for name, coordinate in analysis.coords.variables.items():
+        if coordinate.dtype.kind in "fM":  # CF forbids the fill value that xarray would add
+            coordinate.encoding = {"_FillValue": None} | (_TIME if name == "time" else {})
+    return analysis
 
 
 def settings(job: Job, soundings: xr.Dataset) -> dict[str, Any]:

@@ -24,7 +24,6 @@ SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
 
 _CHUNK_BYTES = 2**20
 _MOST_TIMES = 64
-_TIME = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "float64"}
 
 Arrays = Mapping[str, Any]  # arrays on disk, to be assigned by slices of time
 
@@ -91,25 +90,19 @@ def completing(path: Path, analysis: xr.Dataset, names: tuple[str, ...]) -> Iter
     The store says that it is complete only once the block has ended.
     """
     rest = analysis.drop_vars(names).assign_attrs(gpuoa_status="unfinished")
-    encoding: dict[Any, Any] = {
-        name: {"_FillValue": None} for name in rest.variables if rest[name].dtype.kind == "f"
-    }
-    encoding["time"] = _TIME | {"_FillValue": None}
     empty = {name: analysis[name] for name in names}
     # As data variables, so that xarray does not list them in a global attribute.
     rest = rest.reset_coords()
-    with (_zarr if is_zarr(path) else _netcdf)(path, rest, encoding, empty) as arrays:
+    with (_zarr if is_zarr(path) else _netcdf)(path, rest, empty) as arrays:
         yield arrays
 
 
 @contextmanager
-def _zarr(
-    path: Path, rest: xr.Dataset, encoding: dict, empty: dict[str, xr.DataArray]
-) -> Iterator[Arrays]:
+def _zarr(path: Path, rest: xr.Dataset, empty: dict[str, xr.DataArray]) -> Iterator[Arrays]:
     import zarr
 
     labels = path.with_name("labels")
-    rest.to_zarr(labels, mode="w", encoding=encoding, zarr_format=2, consolidated=False)
+    rest.to_zarr(labels, mode="w", zarr_format=2, consolidated=False)
     shutil.copytree(labels, path, dirs_exist_ok=True)
     group: Any = zarr.open_group(path, mode="r+", zarr_format=2)
     for name, variable in empty.items():
@@ -125,13 +118,11 @@ def _zarr(
 
 
 @contextmanager
-def _netcdf(
-    path: Path, rest: xr.Dataset, encoding: dict, empty: dict[str, xr.DataArray]
-) -> Iterator[Arrays]:
+def _netcdf(path: Path, rest: xr.Dataset, empty: dict[str, xr.DataArray]) -> Iterator[Arrays]:
     import netCDF4
 
     try:
-        rest.to_netcdf(path, encoding=encoding, engine="netcdf4")
+        rest.to_netcdf(path, engine="netcdf4")
         with netCDF4.Dataset(path, "a") as file:
             for name, variable in empty.items():
                 status = variable.dims == STATUS_DIMS

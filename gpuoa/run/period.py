@@ -10,7 +10,7 @@ from gpuoa.analysis.backgrounds import choose_background
 from gpuoa.analysis.observations import Observations
 from gpuoa.errors import InputError
 from gpuoa.qc.checking import check_period, is_checked
-from gpuoa.qc.summary import station_status
+from gpuoa.qc.summary import Counts, count_actions, station_status
 from gpuoa.run.engine import Stopwatch
 from gpuoa.run.job import Job
 from gpuoa.run.memory import chunk_bytes
@@ -24,7 +24,7 @@ class PeriodAnalysis:
     """The analysis of one period, which depends on these soundings and the job alone.
 
     `status` is (station, time, level), for all the stations given. `empty` marks the times
-    without data, and `settings` holds what the method fitted.
+    without data, `settings` holds what the method fitted, and `counts` what the checks did.
     """
 
     def __init__(
@@ -36,7 +36,7 @@ class PeriodAnalysis:
         self.status = np.zeros((stations, times, levels), np.int8)
         self.empty = np.ones(times, bool)
         self.settings: dict[str, Any] = {}
-        self.chunk = times
+        self.counts, self.chunk = Counts(), times
         active = np.asarray(reporting(soundings).any(axis=0))
         if active.any() or soundings.sizes.get("report"):
             self._plan(
@@ -59,6 +59,8 @@ class PeriodAnalysis:
                 soundings = check_period(
                     soundings, network, backend=backend, precision=job.precision, **checks
                 )
+            if is_checked(soundings):
+                self.counts = count_actions(soundings)
             self.status[active] = station_status(soundings).transpose(2, 0, 1)
         with self.clock.timing("planning"):
             observations = Observations.of(soundings)

@@ -14,7 +14,8 @@ import numpy as np
 from gpuoa.earth.grid import Grid
 from gpuoa.errors import InputError, require
 from gpuoa.files import check_output
-from gpuoa.run.choices import Region, choose_grid
+from gpuoa.qc.lists import check_names
+from gpuoa.run.choices import Region, choose_grid, remote
 from gpuoa.run.draft import Draft
 from gpuoa.run.engine import Engine
 from gpuoa.run.existing import Existing, open_existing, require_replaceable
@@ -98,10 +99,12 @@ def _run_locked(
         {"region": request.region, "step": request.step, "given": bool(request.grid)}
     )
     job = Job(request.grid or _grid(request, asked, source, old), **request.job)
+    if job.checks:
+        check_names(source.identifiers, job.checks["exclude"], job.checks["keep"])
     if far := explain_left_out(source.outline, job):
         tell(f"Left out, {far}")
     levels = source.outline["level"].values
-    tell(f"Grid: {job.grid}{_chosen(request)}")
+    tell(f"Grid: {job.grid}{_chosen(request, job, source)}")
     tell(f"Levels: {', '.join(f'{level:g}' for level in levels)} hPa")
     tell(f"Method: {_method(job)}")
     require_room(job, levels.size, 1)
@@ -131,9 +134,12 @@ def _grid(request: Request, asked: str, source: Survey, old: Existing | None) ->
     return choose_grid(lat, lon, request.region, request.step)
 
 
-def _chosen(request: Request) -> str:
+def _chosen(request: Request, job: Job, source: Survey) -> str:
     names = [name for name in ("region", "step") if getattr(request, name) is None]
-    return f" ({' and '.join(names)} from the stations)" if names and not request.grid else ""
+    if request.grid or not names:
+        return ""
+    left = remote(*places(source.outline, job.kinds)).sum() if "region" in names else 0
+    return f" ({' and '.join(names)} from the stations{f', less {left} remote' if left else ''})"
 
 
 def _method(job: Job) -> str:
@@ -166,10 +172,8 @@ def _closing(output: Path, outcome: Outcome, engine: Engine, seconds: float) -> 
         lines.append(f"Extended: {counted(outcome.kept, 'time')} kept from the old {output.name}")
     if outcome.resumed:
         lines.append(f"Resumed: {counted(outcome.resumed, 'time')} already finished")
-    if counts := [
-        f"{n:,} {name}" for name, n in outcome.statuses.items() if name != "absent" and n
-    ]:
-        lines.append(f"Reports, by station and level: {', '.join(counts)}")
+    if outcome.checked.reported:
+        lines.append(outcome.checked.brief())
     stages = ", ".join(f"{name} {engine.clock[name]:.1f}" for name in _STAGES)
     lines.append(f"Analysed {counted(outcome.analysed, 'time')} in {seconds:.1f} s ({stages})")
     size = sum(file.stat().st_size for file in output.rglob("*")) or output.stat().st_size

@@ -1,7 +1,6 @@
 """Analysing into a store on disk, so that the run can be killed, resumed and extended."""
 
 import threading
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpuoa.errors import InputError
+from gpuoa.qc.summary import Counts
 from gpuoa.run import labels
 from gpuoa.run.draft import Draft, Work
 from gpuoa.run.engine import Engine, Progress
@@ -32,7 +32,7 @@ class Outcome:
     kept: int
     resumed: int
     analysed: int
-    statuses: Counter[str] = field(default_factory=Counter)
+    checked: Counts = field(default_factory=Counts)
 
 
 def stream(
@@ -70,11 +70,11 @@ def stream(
         for clock in engine.pool.map(Task.run, _tasks(job, fresh, work, engine)):
             engine.clock.update(clock)
     with engine.bar("Writing", "times") as progress, engine.clock.timing("writing"):
-        statuses = finish(work, job, record, periods, old, attributes, progress)
+        checked = finish(work, job, record, periods, old, attributes, progress)
         if old:
             old.dataset.close()
         draft.publish(work)
-    return Outcome(record.times, record.times.size - total, resumed, total - resumed, statuses)
+    return Outcome(record.times, record.times.size - total, resumed, total - resumed, checked)
 
 
 def _tasks(job: Job, periods: Sequence[Period], work: Work, engine: Engine) -> list[Task]:

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from gpuoa.errors import InputError
+from gpuoa.qc.storing import identifiers
 from gpuoa.run.engine import Engine
 from gpuoa.run.record import checksums, span
 from gpuoa.run.schedule import Loader, Period
@@ -25,6 +26,7 @@ class Survey:
 
     years: list[Period]
     outline: xr.Dataset
+    identifiers: np.ndarray  # of stations and of moving reports
     summary: str
 
     @property
@@ -43,6 +45,7 @@ class _Year:
     levels: tuple[float, ...]
     stations: pd.DataFrame
     places: pd.DataFrame  # of the reports
+    identifiers: np.ndarray
     counts: Counter[str]
     attributes: dict[str, Any]
 
@@ -61,7 +64,8 @@ def survey(loaders: Sequence[Loader], engine: Engine) -> Survey:
     if len({year.levels for year in years}) > 1:
         raise InputError("the input files have different levels: choose among them with --levels")
     outline = _outline(years)
-    return Survey(periods, outline, _summary(years, outline))
+    names = np.unique(np.concatenate([year.identifiers for year in years]))
+    return Survey(periods, outline, names, _summary(years, outline))
 
 
 def _look(load: Loader) -> _Year:
@@ -76,6 +80,7 @@ def _look(load: Loader) -> _Year:
         tuple(soundings["level"].values.tolist()),
         stations[present.any(axis=0)],
         places.round(1).drop_duplicates(),
+        np.unique(identifiers(soundings)),
         Counter(sounding=int(present.sum())) + counts,
         soundings.attrs,
     )

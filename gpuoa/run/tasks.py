@@ -78,6 +78,8 @@ def _notes(soundings: xr.Dataset, analysis: PeriodAnalysis) -> dict[str, object]
         "station_status": analysis.status,
         "fitted": json.dumps(analysis.settings),
         "empty": analysis.empty,
+        "checked": analysis.counts.reported,
+        "actions": json.dumps(list(analysis.counts.checks.items())),
     }
 
 

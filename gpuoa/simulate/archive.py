@@ -71,7 +71,7 @@ def _years(
 
 
 def _open_months(months: int, stations: int, seed: int) -> np.ndarray:
-    """(month, station). The share that is open is the same in the first month as in the long run."""
+    """(month, station). As many are open in the first month as in the long run."""
     chance = np.random.default_rng([seed, 4]).random((months, stations))
     is_open = chance < _OPENING / (_OPENING + _CLOSING)
     for month in range(1, months):

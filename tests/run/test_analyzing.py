@@ -2,7 +2,6 @@
 
 import json
 
-import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -62,8 +61,9 @@ def test_checks_and_error_fields_can_be_left_out(gappy):
     + [{"background": name} for name in ("soundings", "climatology", "neighbours")],
     ids=lambda options: str(*options.values()),
 )
-def test_the_size_of_a_chunk_changes_nothing(gappy, options):
-    year = gappy.sel(time="2000")
+def test_the_size_of_a_chunk_changes_nothing(options):
+    year = soundings("2001-03-01", times=30, stations=10, absent=0.1, gaps=0.05)
+    year = year.isel(time=[0, 1, 2, 3, 27, 28, 29])  # long enough for a climatology
     whole, single = (gpuoa.analyze(year, GRID, memory=size, **options) for size in (None, "1kB"))
     xr.testing.assert_allclose(single, whole, rtol=1e-9, atol=1e-7)
 
@@ -182,8 +182,10 @@ def test_dask_soundings_give_a_lazy_result(gappy, usual, monkeypatch):
     plans, plan = [], lazy.PeriodAnalysis
     monkeypatch.setattr(lazy, "PeriodAnalysis", lambda *given: plans.append(1) or plan(*given))
     monkeypatch.setattr(lazy, "_BLOCK_BYTES", 1)
-    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("something was computed")):
-        analysis = gpuoa.analyze(gappy.chunk(time=3, station=7), GRID)
+    held, reads = gappy.chunk(time=3, station=7), []
+    held["z"].data = held["z"].data.map_blocks(lambda z: reads.append(1) or z, meta=np.empty((0,) * 3))
+    analysis = gpuoa.analyze(held, GRID)
+    assert not reads and not plans
     assert analysis["z"].chunks[0] == (1,) * 8
     xr.testing.assert_allclose(analysis.compute(), usual, rtol=1e-9, atol=1e-7)
     assert len(plans) == 2

@@ -21,6 +21,11 @@ def test_a_network_round_the_world_gets_a_global_grid():
     assert (grid.y[0], grid.y[-1]) == (-90, 90)
 
 
+def test_remote_stations_do_not_stretch_the_default_grid():
+    lat, lon = random_stations(100, (-130, -60, 20, 60))
+    assert choose_grid(np.r_[lat, -90, -78], np.r_[lon, 0, 167]) == choose_grid(lat, lon)
+
+
 def test_a_denser_network_gets_a_finer_step():
     sparse, dense = (choose_grid(*random_stations(n, (0, 40, 30, 60))) for n in (30, 1000))
     assert dense.x[1] - dense.x[0] < sparse.x[1] - sparse.x[0]

@@ -104,6 +104,12 @@ def test_a_time_without_data_is_nan_with_a_warning(cli):
     )
 
 
+def test_stations_can_be_left_out_and_a_misspelt_one_is_named(cli, table):
+    done = cli("analyze", table, "-o", "out.nc", "--method=barnes", "--exclude", "S0003,S9999")
+    assert "S9999" in done.err and "Checked 240 values" in done.out
+    assert (load("out.nc")["station_status"][3] == 3).all()
+
+
 def test_one_corrupt_file_among_hundreds_is_reported(cli):
     paths = write_igra(soundings(times=2, stations=200), "igra")
     broken = paths[57]

@@ -102,6 +102,8 @@ def test_a_setting_from_a_file_is_refused_by_name(analyze):
     analyze("run.nc")
     Path("more.toml").write_text("[barnes]\npasses = 3\n")
     assert_refused(analyze("run.nc", "--config", "more.toml"), "passes was 2 and is now 3")
+    Path("more.toml").write_text("[box-oi]\nbox_sise = 600\n")
+    assert_refused(analyze("run.nc", "--config", "more.toml"), "more.toml", "box_size")
 
 
 @both_stores
