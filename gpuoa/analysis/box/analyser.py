@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpuoa.analysis.box.cells import Cells
 from gpuoa.analysis.box.errors import ErrorField
 from gpuoa.analysis.box.parts import Solution
 from gpuoa.analysis.box.projection import background, columns, increments, on_levels
@@ -12,7 +13,6 @@ from gpuoa.analysis.box.report_rows import report_rows, stand_ins
 from gpuoa.analysis.box.reports import ReportSolution
 from gpuoa.analysis.box.tiling import Tiles
 from gpuoa.analysis.observations import Observations
-from gpuoa.analysis.tiles import cuts
 from gpuoa.earth.grid import Target
 from gpuoa.variables import VARIABLES
 from gpuoa_backends import Array, like
@@ -36,7 +36,7 @@ class BoxAnalyser:
         item = self.xp.finfo(reference.dtype).bits // 8
         per_point = 11 * levels * network.boxes.members.shape[1]
         most = _RUN_VALUES if likes_small_pieces(reference) else _DEVICE_RUN_VALUES
-        self.runs = cuts(tiles.box.size, most // (per_point * tiles.width))
+        self.runs = tiles.runs(most // per_point, reference)
         self.keeps = per_point * tiles.lat.size * item <= _KEPT_BYTES
         self.kept: dict[int, list[list[Array]]] = {}
         # What each follower takes from the leading part's height modes: (level, mode).
@@ -45,19 +45,7 @@ class BoxAnalyser:
             np.zeros((0, len(lead))) if part.slopes is None else part.slopes @ lead
             for part in network.parts
         ]
-        self.errors = [
-            ErrorField(
-                part,
-                network.boxes,
-                target,
-                np.vstack(self.onto)
-                if part is network.parts[0]
-                else np.zeros((0, len(part.system.covariance.modes))),
-                network.method.exact_errors,
-            )
-            for part in network.parts
-            if errors
-        ]
+        self.errors = self._error_fields(target) if errors else []
         points = math.prod(target.shape)
         spare = (
             0 if tiles.alone else 5 * tiles.lat.size + 2 * points
@@ -80,6 +68,16 @@ class BoxAnalyser:
                 )
                 fields[key] += like(blank, fields[key])
         return fields
+
+    def _error_fields(self, target: Target) -> list[ErrorField]:
+        network, where = self.network, (self.observations.lat, self.observations.lon)
+        cells = None if network.method.exact_errors else Cells(network.boxes, *where)
+        extras = [np.vstack(self.onto)]
+        extras += [np.zeros((0, len(part.system.covariance.modes))) for part in network.parts[1:]]
+        return [
+            ErrorField(part, network.boxes, cells, target, extra)
+            for part, extra in zip(network.parts, extras, strict=True)
+        ]
 
     def _join_reports(
         self, observations: Observations, solutions: list[Solution]

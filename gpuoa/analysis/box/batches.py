@@ -1,5 +1,6 @@
 """Ragged problems as padded batches: index sets on the host, gathers on the device."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from gpuoa_backends import Array, like, namespace
 from gpuoa_backends.tiled import for_each, likes_small_pieces
 
-_SMALL, _LARGE = 2**20, 2**25  # values in the largest array of a piece: for a cache, for a GPU
+_SMALL, _LARGE = 2**18, 2**25  # values in the largest array of a piece: for a cache, for a GPU
 
 
 def padded(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -66,6 +67,13 @@ def take(array: Array, index: np.ndarray | Array, axis: int) -> Array:
     return xp.reshape(xp.take(array, flat, axis=axis), shape)
 
 
+def of_boxes(stack: Array, box: np.ndarray) -> Array:
+    """Some boxes of (mode, box, ...). One box, however often named, is left to broadcast."""
+    if np.ptp(box) == 0 and likes_small_pieces(stack):
+        return stack[:, box[0] : box[0] + 1, ...]
+    return take(stack, box, 1)
+
+
 def take_rows(stack: Array, which: np.ndarray, rows: np.ndarray) -> Array:
     """Rows (problem, r) of the matrices `which` (problem,) in a stack (mode, matrix, n, k)."""
     modes, count, size, width = stack.shape
@@ -77,5 +85,5 @@ def mix(matrix: Array, stack: Array) -> Array:
     """A matrix (i, j), from the host or the device, times the first axis of (j, ...)."""
     xp = namespace(stack)
     matrix = like(matrix, stack) if isinstance(matrix, np.ndarray) else matrix
-    flat = matrix @ xp.reshape(stack, (stack.shape[0], -1))
+    flat = matrix @ xp.reshape(stack, (stack.shape[0], math.prod(stack.shape[1:])))
     return xp.reshape(flat, (matrix.shape[0], *stack.shape[1:]))

@@ -1,135 +1,140 @@
 """Error fields: σ² − Pᵀ K P for the whole network, once; then what each case's gaps add to it."""
 
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from gpuoa.analysis.box.batches import mix, take
+from gpuoa.analysis.box.batches import mix, of_boxes, take
 from gpuoa.analysis.box.boxes import Boxes
+from gpuoa.analysis.box.cells import Cells
 from gpuoa.analysis.box.gaps import Gaps
 from gpuoa.analysis.box.lattice import Lattice
 from gpuoa.analysis.box.parts import Part, Solution
 from gpuoa.analysis.box.projection import columns
 from gpuoa.analysis.box.reports import ReportSolution
 from gpuoa.analysis.box.tiling import Tiles
-from gpuoa.analysis.tiles import Kept, cuts
+from gpuoa.analysis.tiles import Kept
 from gpuoa.earth.grid import Target
 from gpuoa_backends import Array, like
 from gpuoa_backends.linalg import column_dot
-from gpuoa_backends.tiled import likes_small_pieces
+from gpuoa_backends.tiled import for_each, likes_small_pieces
 
 # Spacings, in shortest correlation lengths, at which the two terms are worked out on a fine grid.
 _WHOLE_SPACING, _GAP_SPACING = 0.2, 0.8
 _WIDEST_SPACING = 240.0  # km
-_TILE_VALUES, _DEVICE_TILE_VALUES = 2**22, 2**25
+_TILE_VALUES, _DEVICE_TILE_VALUES = 2**23, 2**26
 
 
 class ErrorField:
-    """Variances of one part. `extra` (row, mode) adds rows: sums of the first variable's modes."""
+    """Variances of one part; without `cells`, from every gap and at every point.
+
+    Its rows are the levels of each component. `extra` (row, mode) adds rows after the first
+    component's, which are sums of that component's modes.
+    """
 
     def __init__(
-        self, part: Part, boxes: Boxes, target: Target, extra: np.ndarray, exact: bool
+        self, part: Part, boxes: Boxes, cells: Cells | None, target: Target, extra: np.ndarray
     ) -> None:
-        self.part, self.boxes, self.system, self.xp = part, boxes, part.system, part.system.xp
-        covariance = self.system.covariance
-        self.outputs = [
-            np.vstack([covariance.modes, extra]),
-            *[covariance.modes] * (len(part.names) - 1),
-        ]
-        length = 0 if exact else min(covariance.lengths.min(), _WIDEST_SPACING / _GAP_SPACING)
-        self.fine = Lattice(target, _WHOLE_SPACING * length)
+        self.part, self.boxes, self.cells = part, boxes, cells
+        self.system, self.xp = part.system, part.system.xp
+        modes, lengths = self.system.covariance.modes, self.system.covariance.lengths
+        self.outputs = [np.vstack([modes, extra]), *[modes] * (len(part.names) - 1)]
+        length = min(lengths.min(), _WIDEST_SPACING / _GAP_SPACING) if cells else 0
         self.coarse = Lattice(target, _GAP_SPACING * length)
-        self.tiles, self.runs, values = self._tiled(self.coarse)
-        self.operators = Kept(
-            lambda number: self._operators(self.tiles, self.runs[number]), 16 * values
-        )
+        self.fine = Lattice(target, _WHOLE_SPACING * length)
+        self.tiles, self.runs, values = self._tiled(cells or boxes, self.coarse)
+        self.gains = Kept(lambda number: self._gains(self.tiles, self.runs[number]), 8 * values)
 
     def __call__(self, solution: Solution, reports: ReportSolution | None) -> list[Array]:
         """(case, row, *target.shape) for each component."""
         xp, cases = self.xp, solution.missing.shape[1]
         if reports is None and not solution.missing.any():
-            return [xp.broadcast_to(whole, (cases, *whole.shape)) for whole in self.whole]
-        added = xp.concat(
-            [self._added(number, solution, reports) for number in range(len(self.runs))], axis=1
-        )
-        added = self.coarse.spread(self.tiles.blend(xp.permute_dims(added, (2, 0, 1, 3))))
-        edges = np.cumsum([0, *map(len, self.outputs)]).tolist()
-        return [
-            added[:, edges[k] : edges[k + 1], ...] + whole for k, whole in enumerate(self.whole)
-        ]
+            total = xp.broadcast_to(self.whole, (cases, *self.whole.shape))
+        else:
+            added = [self._added(number, solution, reports) for number in range(len(self.runs))]
+            total = self.tiles.blend(xp.concat(added, axis=2))
+            if reports is None and self.coarse.thinned:  # a spline follows the root more closely
+                least = xp.min(self.whole, axis=(1, 2), keepdims=True)
+                total = self.coarse.spread(xp.sqrt(xp.abs(total + least)))
+                total *= total
+                total += self.whole - least
+            else:
+                total = self.coarse.spread(total) + self.whole
+        edges = accumulate(map(len, self.outputs), initial=0)
+        return [total[:, start:stop, ...] for start, stop in pairwise(edges)]
 
     @cached_property
-    def whole(self) -> list[Array]:
-        """With every station reporting: (row, *target.shape) for each component."""
-        tiles, runs, _ = self._tiled(self.fine)
-        shared = self.fine.lat.shape == self.coarse.lat.shape
-        covariance, found = self.system.covariance, []
-        for number, run in enumerate(runs):
-            prior = covariance.background_variance(tiles.lat[run])
-            operators = self.operators[number] if shared else self._operators(tiles, run)
-            found.append([
-                like(np.tensordot(output**2, prior[:, k], 1), known) - self._rows(k, known)
-                for k, (output, (_, _, known)) in enumerate(zip(self.outputs, operators, strict=True))
-            ])  # fmt: skip
-        return [
-            self.fine.spread(tiles.blend(self.xp.concat(list(one), axis=1)))
-            for one in zip(*found, strict=True)
-        ]
+    def whole(self) -> Array:
+        """With every station reporting: (row, *target.shape)."""
+        tiles, runs, _ = self._tiled(self.boxes, self.fine)
+        found: list[Array] = [None] * len(runs)
 
-    def _tiled(self, lattice: Lattice) -> tuple[Tiles, list[slice], int]:
+        def work(number: int) -> None:
+            known = self._rows(self._gains(tiles, runs[number])[1])
+            prior = self.system.covariance.background_variance(tiles.lat[runs[number]])
+            rows = [np.tensordot(one**2, prior[:, k], 1) for k, one in enumerate(self.outputs)]
+            found[number] = like(np.concatenate(rows), known) - known
+
+        for_each(work, range(len(runs)), self.system.reference)
+        return self.fine.spread(tiles.blend(self.xp.concat(found, axis=1)))
+
+    def _tiled(self, areas: Boxes | Cells, lattice: Lattice) -> tuple[Tiles, list[slice], int]:
         """Tiles, the runs of them that are taken at once, and the size of all their P."""
-        inverses = self.system.inverted.inverses.whole
-        levels = len(self.system.covariance.modes)
-        per_point = levels * inverses.shape[-1]
+        inverses = self.system.inverted.inverses
+        per_point = len(self.system.covariance.modes) * inverses.shape[-1] * len(self.outputs)
         most = _TILE_VALUES if likes_small_pieces(inverses) else _DEVICE_TILE_VALUES
-        tiles = Tiles(self.boxes, lattice.lat, lattice.lon, min(_TILE_VALUES // per_point, 1024))
-        runs = cuts(tiles.box.size, most // (per_point * tiles.width))
-        return tiles, runs, per_point * tiles.lat.size * len(self.outputs)
+        tiles = Tiles(areas, lattice.lat, lattice.lon, min(_TILE_VALUES // per_point, 1024))
+        return tiles, tiles.runs(most // per_point, inverses), per_point * tiles.lat.size
 
-    def _operators(self, tiles: Tiles, run: slice) -> list[tuple[Array, Array, Array]]:
-        """P, K P and the diagonal of Pᵀ K P in the system's form, for each component."""
-        inverses = take(self.system.inverted.inverses.whole, tiles.box[run], 1)
+    def _columns(self, tiles: Tiles, run: slice) -> Array:
+        """P in the system's form, for every component at every point."""
+        return self.system.expand(self.xp.concat(columns(self.part, tiles, run), axis=-1))
+
+    def _gains(self, tiles: Tiles, run: slice) -> tuple[Array, Array]:
+        """K P, and the diagonal of Pᵀ K P."""
+        plain = self._columns(tiles, run)
+        gains = of_boxes(self.system.inverted.inverses, tiles.box[run]) @ plain
+        return gains, column_dot(plain, gains)
+
+    def _rows(self, modal: Array, on_levels: Array | None = None) -> Array:
+        """Variances in the system's form, plus any that are on levels, as (row, any, point)."""
+        xp, levels = self.xp, len(self.system.covariance.modes)
+        if self.system.coupled:
+            both = modal if on_levels is None else modal + on_levels
+            split = xp.reshape(both, (both.shape[1], levels, len(self.outputs), -1))
+            rows = xp.permute_dims(split, (2, 1, 0, 3))
+            return xp.reshape(rows, (-1, *rows.shape[2:]))
+        shape = (levels, modal.shape[1], len(self.outputs), -1)
         found = []
-        for modal in columns(self.part, tiles, run):
-            plain = self.system.expand(modal)
-            solved = inverses @ plain
-            found.append((plain, solved, column_dot(plain, solved)))
-        return found
-
-    def _rows(self, component: int, variance: Array) -> Array:
-        """Variances in the system's form as (row, any, point)."""
-        if not self.system.coupled:
-            return mix(self.outputs[component] ** 2, variance)
-        return self._levels_first(variance[0, ...])
-
-    def _levels_first(self, variance: Array) -> Array:
-        levels = len(self.system.covariance.modes)
-        split = self.xp.reshape(variance, (variance.shape[0], levels, variance.shape[1] // levels))
-        return self.xp.permute_dims(split, (1, 0, 2))
+        for component, output in enumerate(self.outputs):
+            found.append(mix(output**2, xp.reshape(modal, shape)[:, :, component, :]))
+            if on_levels is not None:
+                found[-1][:levels, ...] += xp.reshape(on_levels, shape)[:, :, component, :]
+        return xp.concat(found)
 
     def _added(self, number: int, solution: Solution, reports: ReportSolution | None) -> Array:
-        """What gaps add and reports take away on a run of tiles: (all rows, tile, case, point)."""
-        xp, run, operators = self.xp, self.runs[number], self.operators[number]
+        """What gaps add and reports take away on a run of tiles: (case, row, tile, point)."""
+        xp, run, (gains, known) = self.xp, self.runs[number], self.gains[number]
         box, cases = self.tiles.box[run], solution.missing.shape[1]
-        levels = len(self.system.covariance.modes)
+        plain = cache(lambda: self._columns(self.tiles, run))
 
         def work(gaps: Gaps, jobs: np.ndarray) -> Array:
-            found = []
-            for component, (plain, solved, known) in enumerate(operators):
-                rows, rows_solved, singles, singles_solved = gaps.project(
-                    plain, solved, jobs // cases
-                )
-                lost = -column_dot(rows, rows_solved)
-                if gaps.direct:
-                    lost += take(known, jobs // cases, 1)
-                added = self._rows(component, lost)
-                if singles.shape[1]:
-                    added[:levels, ...] += self._levels_first(column_dot(singles, singles_solved))
-                found.append(added)
-            return xp.concat(found)
+            tile = jobs // cases
+            rows, rows_solved, singles, solved = gaps.project(
+                plain() if gaps.direct else gains, tile
+            )
+            lost = -column_dot(rows, rows_solved)
+            if gaps.direct:
+                lost += take(known, tile, 1)
+            return self._rows(lost, column_dot(singles, solved))
 
-        missing = solution.missing[box].reshape(box.size * cases, levels, -1)
-        added = self.system.each(work, np.repeat(box, cases), missing, operators[0][0].shape[-1])
+        missing = solution.missing
+        missing = self.cells.near(missing, self.tiles.area[run]) if self.cells else missing[box]
+        missing = missing.reshape(box.size * cases, *missing.shape[2:])
+        added = self.system.each(work, np.repeat(box, cases), missing, gains.shape[-1])
         if reports is not None:
             added -= reports.explained(self.tiles, run, self.outputs)
-        return xp.reshape(added, (added.shape[0], box.size, cases, -1))
+        return xp.permute_dims(
+            xp.reshape(added, (added.shape[0], box.size, cases, -1)), (2, 0, 1, 3)
+        )

@@ -19,27 +19,6 @@ from gpuoa_backends import Array, like, namespace, solve
 from gpuoa_backends.linalg import column_dot, inverse_positive
 
 
-class Stack:
-    """Matrices (mode, box, n, n), from which padded blocks are gathered."""
-
-    def __init__(self, matrices: Array) -> None:
-        xp = namespace(matrices)
-        modes, self.size = matrices.shape[0], matrices.shape[-1]
-        padding = like(np.tile([0.0, 1.0], (modes, 1)), matrices)
-        self.flat = xp.concat([xp.reshape(matrices, (modes, -1)), padding], axis=1)
-        self.whole = xp.reshape(self.flat[:, :-2], matrices.shape)
-
-    def block(self, box: np.ndarray, rows: "Rows", columns: "Rows") -> Array:
-        """(mode, problem, row, column), padded with the identity if square and else with zeros."""
-        zero = self.flat.shape[1] - 2
-        start = np.where(rows.valid, (box[:, None] * self.size + rows.index) * self.size, zero)
-        step = np.where(columns.valid, columns.index, zero)
-        index = np.minimum(start[:, :, None] + step[:, None, :], zero)
-        if rows is columns:
-            np.einsum("pii->pi", index)[...] += ~rows.valid
-        return take(self.flat, index, axis=1)
-
-
 @dataclass(frozen=True)
 class Rows:
     """Padded indices (problem, most), and which are not padding."""
@@ -48,12 +27,20 @@ class Rows:
     valid: np.ndarray
 
 
+def block(stack: Array, box: np.ndarray, rows: Rows, columns: Rows) -> Array:
+    """(mode, problem, row, column) of matrices (mode, box, n, n). The padding holds anything."""
+    size = stack.shape[-1]
+    start = (box[:, None] * size + rows.index) * size
+    flat = namespace(stack).reshape(stack, (stack.shape[0], -1))
+    return take(flat, start[:, :, None] + columns.index[:, None, :], axis=1)
+
+
 @dataclass(frozen=True)
 class Inverted:
-    """A network's matrices and inverses; `rotation` (mode, level) turns levels into their modes."""
+    """M and K, (mode, box, n, n); `rotation` (mode, level) turns levels into their modes."""
 
-    matrices: Stack
-    inverses: Stack
+    matrices: Array
+    inverses: Array
     rotation: np.ndarray
 
 
@@ -74,7 +61,7 @@ class Gaps:
         self, network: Inverted, box: np.ndarray, missing: np.ndarray, direct: bool
     ) -> None:
         self.network, self.box, self.direct = network, box, direct
-        self.reference = reference = network.inverses.flat
+        self.reference = reference = network.inverses
         self.xp = xp = namespace(reference)
         count, _, size = missing.shape
         whole = missing.all(axis=1)
@@ -85,20 +72,24 @@ class Gaps:
         self.share = like(network.rotation[:, self.places.index // size] * singles.valid, reference)
 
         # `first` is the inverse of the first solve, signed so that K̃ = [K] + linkᵀ first link.
-        first = inverse_positive(
-            (network.matrices if direct else network.inverses).block(box, rows, rows)
-        )
-        self.first = first * like(rows.valid[:, None, :] * (1.0 if direct else -1.0), reference)
+        valid = like(rows.valid * 1.0, reference)
+        both = valid[:, :, None] * valid[:, None, :]
+        square = block(network.matrices if direct else network.inverses, box, rows, rows)
+        square *= both
+        square += like(np.eye(valid.shape[1]), valid) * (1 - both)
+        self.first = inverse_positive(square) * (both if direct else -both)
         if direct:
             same = (rows.index[:, :, None] == singles.index[:, None, :]) * 1.0
-            self.link = like(same, reference) * self.share[:, :, None, :]
+            link = like(same, reference) * self.share[:, :, None, :]
         else:
-            self.link = network.inverses.block(box, rows, singles) * self.share[:, :, None, :]
-        self.first_link = self.first @ self.link
-        self.second = xp.sum(self.link.mT @ self.first_link, axis=0)
+            link = block(network.inverses, box, rows, singles)
+            link *= self.share[:, :, None, :]
+        self.first_link = self.first @ link
+        self.second = xp.sum(link.mT @ self.first_link, axis=0)
         self.second += like(np.eye(singles.index.shape[1]) * ~singles.valid[:, None, :], reference)
         if not direct:
-            own = network.inverses.block(box, singles, singles) * self.share[:, :, None, :]
+            own = block(network.inverses, box, singles, singles)
+            own *= self.share[:, :, None, :]
             spread = xp.permute_dims(self.share[..., None], (1, 2, 0, 3))
             self.second += column_dot(xp.permute_dims(own, (1, 2, 0, 3)), spread)
 
@@ -107,7 +98,7 @@ class Gaps:
         return inverse_positive(self.second)
 
     def correct(self, values: Array, products: Array) -> Array:
-        """For x and K x, each (mode, problem, n, k): K̃ x if `direct`, else δ with K̃ x = K (x + δ)."""
+        """From x and K x, (mode, problem, n, k): K̃ x if `direct`, else δ with K̃ x = K (x + δ)."""
         xp, size = self.xp, values.shape[2]
         own = np.arange(self.box.size)
         at_rows = take_rows(values if self.direct else products, own, self.rows.index)
@@ -126,23 +117,20 @@ class Gaps:
         on_levels = xp.reshape(on_levels, (own.size, levels, size, -1))
         return result + mix(self.network.rotation, xp.permute_dims(on_levels, (1, 0, 2, 3)))
 
-    def project(self, columns: Array, products: Array, which: np.ndarray) -> tuple[Array, ...]:
-        """The factors of Xᵀ K̃ X, from X and K X, each (mode, matrix, n, k); `which` picks matrices.
+    def project(self, given: Array, which: np.ndarray) -> tuple[Array, ...]:
+        """The factors of Xᵀ K̃ X. `given` (mode, matrix, n, k) is X if `direct`, and else K X.
 
-        The first two, (mode, problem, row, k), give each mode's part as aᵀ b, to be added to
-        Xᵀ K X unless `direct`. The last two, (problem, single, level * k), give in the same way
-        what the single gaps take from it, on the levels.
+        Each problem takes the matrix `which`. The first two factors, (mode, problem, row, k), give
+        each mode's part as aᵀ b, to be added to Xᵀ K X unless `direct`. The last two, (level,
+        problem, single, k), give in the same way what the single gaps take from it.
         """
-        xp = self.xp
-        at_rows = take_rows(columns if self.direct else products, which, self.rows.index)
+        at_rows = take_rows(given, which, self.rows.index)
         at_singles = self.first_link.mT @ at_rows
         if not self.direct:
-            own = take_rows(products, which, self.singles.index)
+            own = take_rows(given, which, self.singles.index)
             own *= self.share[..., None]
             at_singles += own
-        back = like(self.network.rotation.T, at_rows)
-        on_levels = back @ xp.permute_dims(at_singles, (1, 2, 0, 3))
-        on_levels = xp.reshape(on_levels, (*on_levels.shape[:2], back.shape[0] * at_rows.shape[-1]))
+        on_levels = mix(self.network.rotation.T, at_singles)
         return at_rows, self.first @ at_rows, on_levels, self.second_inverse @ on_levels
 
 

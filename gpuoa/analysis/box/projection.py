@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuoa.analysis.box.batches import mix, take
+from gpuoa.analysis.box.batches import mix, of_boxes, take
 from gpuoa.analysis.box.correlation import Places
 from gpuoa.analysis.box.parts import Part, Solution
 from gpuoa.analysis.box.tiling import Tiles
@@ -21,8 +21,7 @@ def columns(part: Part, tiles: Tiles, run: slice) -> list[Array]:
 
 def increments(solution: Solution, covariances: list[Array], box: np.ndarray) -> list[Array]:
     """(mode, tile, case, point) for each component, for tiles of the boxes `box`."""
-    weights = solution.weights
-    weights = weights[:, box[0] : box[0] + 1, ...] if np.ptp(box) == 0 else take(weights, box, 1)
+    weights = of_boxes(solution.weights, box)
     return [weights @ one for one in covariances]
 
 

@@ -12,7 +12,7 @@ from gpuoa.analysis.box.projection import background, columns, increments, on_le
 from gpuoa.analysis.box.system import System
 from gpuoa.analysis.box.tiling import Tiles
 from gpuoa.analysis.planning import Kernel
-from gpuoa.analysis.tiles import Kept, cuts, exact
+from gpuoa.analysis.tiles import Kept, exact
 from gpuoa.analysis.trend import Trend, fit_trend
 from gpuoa.earth.grid import Target
 from gpuoa_backends import Array, like, namespace, to_host
@@ -38,7 +38,7 @@ def single_variable_kernel(
     places = Places(*(exact(one[boxes.members], reference) for one in (lat, lon)))
     part = Part(("z",), slice(0, 1), System(covariance, places, reference, method.repair))
     tiles, slots = Tiles(boxes, target.lat, target.lon, _TILE_POINTS), boxes.members.shape[1]
-    runs = cuts(tiles.box.size, _RUN_VALUES // (slots * tiles.width))
+    runs = tiles.runs(_RUN_VALUES // slots, reference)
     kept = Kept(lambda number: columns(part, tiles, runs[number]), 8 * slots * tiles.lat.size)
     basis = trend.basis(lat)
 

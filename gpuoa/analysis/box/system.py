@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpuoa.analysis.box.batches import each_piece, mix, pieces, take
+from gpuoa.analysis.box.batches import each_piece, mix, of_boxes, pieces, take
 from gpuoa.analysis.box.correlation import Places
 from gpuoa.analysis.box.covariance import Covariance
-from gpuoa.analysis.box.gaps import Gaps, Inverted, Stack, gap_sizes
+from gpuoa.analysis.box.gaps import Gaps, Inverted, gap_sizes
 from gpuoa.analysis.box.repair import invert
 from gpuoa.errors import warn
 from gpuoa_backends import Array, like, namespace
@@ -38,7 +38,7 @@ class System:
             noise = variance[:, None, :, None] * np.eye(variance.shape[1])
         matrices += like(noise, matrices)
         *both, self.repaired = invert(matrices, repair)
-        stacks = [Stack(xp.astype(stack, reference.dtype, copy=False)) for stack in both]
+        stacks = [xp.astype(stack, reference.dtype, copy=False) for stack in both]
         self.inverted = Inverted(stacks[0], stacks[1], np.eye(1) if self.coupled else modes.T)
         if self.repaired:
             warn(
@@ -103,9 +103,9 @@ class System:
         modal = mix(self.covariance.modes.T, values)
         given = self.pack(xp.reshape(modal, (levels, boxes * cases, size, 1)))
 
-        def times(stack: Stack, vectors: Array) -> Array:
+        def times(stack: Array, vectors: Array) -> Array:
             rows = xp.reshape(vectors, (vectors.shape[0], boxes, cases, -1))
-            return xp.reshape(rows @ stack.whole, vectors.shape)
+            return xp.reshape(rows @ stack, vectors.shape)
 
         products = times(self.inverted.inverses, given)
         direct = np.zeros(boxes * cases, bool)
@@ -130,7 +130,7 @@ class System:
         packed = self.pack(vectors)
 
         def work(gaps: Gaps, group: np.ndarray) -> Array:
-            inverses = take(self.inverted.inverses.whole, gaps.box, 1)
+            inverses = of_boxes(self.inverted.inverses, gaps.box)
             given = take(packed, group, 1)
             found = gaps.correct(given, inverses @ given)
             return found if gaps.direct else inverses @ (given + found)

@@ -1,27 +1,31 @@
 """The points of a target, dealt to the boxes that reach them in tiles of equal size."""
 
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from gpuoa.analysis.box.batches import padded, take
 from gpuoa.analysis.box.boxes import Boxes
+from gpuoa.analysis.box.cells import Cells
 from gpuoa.analysis.box.correlation import Places
 from gpuoa.analysis.tiles import cuts, exact
 from gpuoa_backends import Array, like, namespace
+from gpuoa_backends.tiled import likes_small_pieces
 
 _PAIRS_AT_ONCE = 2**22  # of a box and a point, while the weights are found
+_TILE_COST = 60  # of starting a tile, in points
 
 
 class Tiles:
-    """Tile i belongs to the box `box[i]` and has the points `lat[i]`, `lon[i]`."""
+    """Tile i has the points `lat[i]`, `lon[i]`, of the area `area[i]` in the box `box[i]`."""
 
-    def __init__(self, boxes: Boxes, lat: np.ndarray, lon: np.ndarray, most: int) -> None:
-        self.shape, self.alone = lat.shape, len(boxes.members) == 1
+    def __init__(self, areas: Boxes | Cells, lat: np.ndarray, lon: np.ndarray, most: int) -> None:
+        self.shape, self.alone = lat.shape, len(areas.centres) == 1
         lat, lon = np.ravel(lat).astype(float), np.ravel(lon).astype(float)
         found = []
-        for run in cuts(lat.size, _PAIRS_AT_ONCE // len(boxes.members)):
-            weights = boxes.weights(lat[run], lon[run])
+        for run in cuts(lat.size, _PAIRS_AT_ONCE // len(areas.centres)):
+            weights = areas.weights(lat[run], lon[run])
             box, point = np.nonzero(weights)
             found.append((box, point + run.start, weights[box, point]))
         box, point, weight = map(np.concatenate, zip(*found, strict=True))
@@ -29,10 +33,10 @@ class Tiles:
         box, self._point, self._weight = box[order], point[order], weight[order]
 
         counts = np.bincount(box)
-        typical = int(np.median(counts[counts > 0]))
-        self.width = -(-typical // -(-typical // max(most, 1)))
+        self.width = _width(counts[counts > 0], max(most, 1))
         tiles = -(-counts // self.width)
-        self.box = np.repeat(np.arange(counts.size), tiles)
+        self.area = np.repeat(np.arange(counts.size), tiles)
+        self.box = areas.box[self.area] if isinstance(areas, Cells) else self.area
         self._slot = (
             np.arange(box.size)
             + ((np.cumsum(tiles) - tiles) * self.width - np.cumsum(counts) + counts)[box]
@@ -40,6 +44,15 @@ class Tiles:
         points = np.zeros(self.box.size * self.width, int)
         points[self._slot] = self._point
         self.lat, self.lon = (one[points].reshape(-1, self.width) for one in (lat, lon))
+
+    def runs(self, points: int, reference: Array) -> list[slice]:
+        """The tiles in runs of about so many points; where calls are cheap, each within a box."""
+        breaks = np.flatnonzero(np.diff(self.box)) + 1 if likes_small_pieces(reference) else []
+        return [
+            slice(start + run.start, start + run.stop)
+            for start, stop in pairwise([0, *map(int, breaks), self.box.size])
+            for run in cuts(stop - start, points // self.width)
+        ]
 
     def places(self, tiles: slice | np.ndarray, reference: Array) -> Places:
         return Places(exact(self.lat[tiles], reference), exact(self.lon[tiles], reference))
@@ -67,3 +80,10 @@ class Tiles:
         slots, weights = np.zeros(valid.shape, int), np.zeros(valid.shape)
         slots[valid], weights[valid] = self._slot[order], self._weight[order]
         return slots.T.copy(), weights.T.copy()
+
+
+def _width(counts: np.ndarray, most: int) -> int:
+    """The points to a tile that make least work of areas with `counts` points, padding included."""
+    widths = np.arange(1, min(most, counts.max()) + 1)
+    tiles = (-(-counts[:, None] // widths)).sum(axis=0)
+    return int(widths[(tiles * (widths + _TILE_COST)).argmin()])

@@ -35,16 +35,18 @@ def _residuals(system: System, weights: Array, missing: np.ndarray, *, join_mode
     slots = size // covariance.components
     missing = missing.reshape(boxes * cases, levels, size)
     packed = system.pack(xp.reshape(weights, (levels, boxes * cases, size, 1)))
-    inverses = system.inverted.inverses.whole
+    inverses = system.inverted.inverses
     entries = inverses.shape[2] // slots
     split = xp.reshape(inverses, (*inverses.shape[:2], entries, slots, entries, slots))
     own = xp.linalg.diagonal(xp.permute_dims(split, (0, 1, 2, 4, 3, 5))) + 0  # contiguous
     identity = like(np.eye(inverses.shape[-1]), weights)
 
     def work(gaps: Gaps, group: np.ndarray) -> Array:
-        columns = xp.broadcast_to(identity, (inverses.shape[0], 1, *identity.shape))
-        which = 0 * gaps.box if gaps.direct else gaps.box
-        rows, solved, singles, singles_solved = gaps.project(columns, inverses, which)
+        if gaps.direct:
+            columns = xp.broadcast_to(identity, (inverses.shape[0], 1, *identity.shape))
+            rows, solved, *singles = gaps.project(columns, 0 * gaps.box)
+        else:
+            rows, solved, *singles = gaps.project(inverses, gaps.box)
         blocks = _blocks(rows, solved, slots)
         if not gaps.direct:
             blocks = blocks + take(own, gaps.box, 1)
@@ -54,7 +56,9 @@ def _residuals(system: System, weights: Array, missing: np.ndarray, *, join_mode
             pair = _solved(blocks, given, absent[:, :, :entries])
             return xp.reshape(xp.concat(pair), (2 * levels, group.size, size))
         if not system.coupled:
-            blocks = _on_levels(blocks, covariance.modes) - _blocks(singles, singles_solved, slots)
+            shape = (group.size, singles[0].shape[2], levels * size)
+            left, right = (xp.reshape(xp.permute_dims(one, (1, 2, 0, 3)), shape) for one in singles)
+            blocks = _on_levels(blocks, covariance.modes) - _blocks(left, right, slots)
             given = xp.permute_dims(mix(covariance.modes, given), (1, 0, 2, 3))
         pair = _solved(blocks, xp.reshape(given, absent.shape), absent)
         both = xp.reshape(xp.concat(pair), (2, group.size, levels, size))

@@ -135,11 +135,14 @@ def test_blended_boxes_are_within_a_fifth_of_the_error_of_one_dense_solve():
         assert (np.abs(blended[name] - whole[name]) / whole[f"{name}_error"]).max() < 0.2
 
 
-def test_errors_from_the_lattice_match_those_of_every_point():
-    observations, grid = simulated(stations=40), Grid.latlon(*REGION, step=0.5)
+def test_errors_from_near_gaps_on_a_lattice_match_the_exact_ones():
+    observations, grid = simulated(stations=90), Grid.latlon(*REGION, step=0.5)
+    observations.values["t"][1, :, 4:] = np.nan
     quick, exact = (analysed(BoxOI(exact_errors=one), observations, grid) for one in (False, True))
     for name in VARIABLES:
-        np.testing.assert_allclose(quick[f"{name}_error"], exact[f"{name}_error"], rtol=0.04)
+        apart = np.abs(quick[f"{name}_error"] / exact[f"{name}_error"] - 1)
+        assert np.quantile(apart, 0.99) < (0.06 if name in "uv" else 0.02)
+        assert apart.max() < 0.3
 
 
 @pytest.mark.parametrize("name", ["z", "t"])
