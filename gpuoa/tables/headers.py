@@ -27,7 +27,9 @@ TIME: Aliases = {
 
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
 _DELIMITERS = (",", ";", "\t", "|", BLANKS)
+MOST_COLUMNS = 2000
 _LINES_SEARCHED = 200
+_WORD = re.compile(r"\W*+[^\W\d]")
 _UNIT = re.compile(
     r"(deg(ree)?s?)?(|[ckfnsewt]|celsius|kelvin|fahrenheit|north|south|east|west|true)|[hk]?pa|mb(ar)?|millibars?"
     r"|(gp|da|gpda|k)?m|met(er|re)s?|ft|feet|ms1?|mps|msec|kts?|kn|knots?|kmh1?|kph|mph|m2s2"
@@ -60,12 +62,20 @@ def squeeze(text: str) -> str:
 
 def name_columns(headings: Iterable[object], aliases: Aliases) -> list[Column]:
     """Match headings to names. Of two that fit one name, the earlier alias takes it."""
+    return _name_columns(headings, _ranks(aliases))
+
+
+def _ranks(aliases: Aliases) -> dict[str, tuple[str, int]]:
+    """For each squeezed spelling, its name and its place among that name's spellings."""
     ranks = {
         squeeze(alias): (name, rank)
         for name, spellings in {**TIME, **aliases}.items()
         for rank, alias in enumerate((name, *spellings))
     }
-    ranks |= {squeeze(name): (name, 0) for name in aliases}
+    return ranks | {squeeze(name): (name, 0) for name in aliases}
+
+
+def _name_columns(headings: Iterable[object], ranks: dict[str, tuple[str, int]]) -> list[Column]:
     typed = [str(heading).strip().lstrip("#'").strip() for heading in headings]
     split = [_split_unit(heading, ranks) for heading in typed]
     matches = [(ranks[stem], place) for place, (stem, _) in enumerate(split) if stem in ranks]
@@ -82,7 +92,7 @@ def name_columns(headings: Iterable[object], aliases: Aliases) -> list[Column]:
 def find_header(text: str, aliases: Aliases) -> Header | None:
     """The row with the most known names; without any, the first as wide as the rows below."""
     lines = text[: 1 << 18].split("\n")[:_LINES_SEARCHED]
-    names = {*TIME, *aliases}
+    names, ranks = {*TIME, *aliases}, _ranks(aliases)
     best, best_score = None, (0.0, 0)
     for delimiter in _DELIMITERS:
         if best and delimiter != BLANKS and not any(delimiter in line for line in lines):
@@ -91,10 +101,10 @@ def find_header(text: str, aliases: Aliases) -> Header | None:
         filled = [sum(map(bool, row)) for row in rows]
         usual = sorted(count for count in filled if count)[sum(map(bool, filled)) // 2 :][:1]
         for line, row in enumerate(rows):
-            words = sum(bool(re.match(r"\W*[^\W\d]", cell)) for cell in row)
+            words = sum(map(bool, map(_WORD.match, row))) if len(row) <= MOST_COLUMNS else 0
             if 2 * words <= filled[line]:
                 continue
-            columns = name_columns(row, aliases)
+            columns = _name_columns(row, ranks)
             known = sum(column.name in names for column in columns)
             if aliases and filled[line] < 2 and not (known and usual == [1]):
                 continue

@@ -13,6 +13,7 @@ from gpuoa.tables.headers import BLANKS, Aliases, Header, find_header, split_lin
 from gpuoa.tables.table import Table
 from gpuoa.tables.text import LONGEST_LINE, decode, decodings, line_too_long
 
+_FREE_CELLS = 20_000_000
 _HEAD = 1 << 16
 _LONGEST_CELL = 20  # lines, for a quoted cell with line breaks in it
 
@@ -52,6 +53,7 @@ def parse_table(content: bytes, aliases: Aliases, name: str) -> Table:
     body, delimiter = _regular(text, header)
     width = len(header.columns)
     body, widest, faults = _screen(body, delimiter, header, name)
+    del text
     frame = pd.read_csv(
         io.BytesIO(delimiter.encode() * (widest - 1) + b" \n" + body),
         sep=delimiter, header=0, names=range(widest), dtype=object, index_col=False,
@@ -117,6 +119,8 @@ def _screen(
     if lengths.max() > LONGEST_LINE:
         raise line_too_long(name, header.body + int(lengths.argmax()) + 1)
     counts = np.diff(np.searchsorted(np.flatnonzero(raw == ord(delimiter)), ends), prepend=0) + 1
+    if counts.size * width > _FREE_CELLS + 4 * len(body):
+        raise InputError(f"{name}: most of its rows are far shorter than its header")
     # Typed tables may leave off empty last cells; one that writes them out elsewhere does not.
     named = max(place for place, column in enumerate(header.columns) if column.heading) + 1
     short = (counts < named) & (lengths > counts)

@@ -12,6 +12,8 @@ from gpuoa.tables.dates import NO_TIME, ORDERS, parse_clock, parse_dates
 from gpuoa.tables.headers import Aliases, Column, name_columns, squeeze
 from gpuoa.tables.numbers import decimal_mark, is_missing, parse_numbers, tidy, without_missing
 
+_LONGEST_TEXT = 250  # characters of a cell that are kept
+
 
 @dataclass
 class Table:
@@ -114,7 +116,10 @@ class Table:
         codes, found = pd.factorize(self.cells[name])
         whole = found.dtype.kind == "f" and bool((np.asarray(found, float) % 1 == 0).all())
         cells = [c.decode(errors="replace") if isinstance(c, bytes) else c for c in found.tolist()]
-        return [*(f"{cell:.0f}" if whole else tidy(str(cell)) for cell in cells), ""], codes
+        return [
+            *(f"{cell:.0f}" if whole else tidy(str(cell))[:_LONGEST_TEXT] for cell in cells),
+            "",
+        ], codes
 
     def refuse_faults(self) -> None:
         """For tables in which every row counts: stop at the first fault so far."""

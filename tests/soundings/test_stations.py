@@ -31,7 +31,7 @@ LISTS = {
     .replace("-8.67", "351.33")
     .replace("01001", "1001")
     .encode(),
-    "blanks": b"Title\nid lon lat alt\nJNM00001001 -8.67 70.93 9.0\nTWM00046692 121.52 25.03 -999.9\n",
+    "blanks": b"Title\nid lon lat alt\nJNM00001001 -8.67 70.93 9.0\nTWM00046692 121.52 25.03 NA\n",
 }
 NO_POSITION = "time,station,pressure,height\n2020-03-14,01001,500,5150\n2020-03-14,46692,500,5830\n"
 

@@ -39,7 +39,7 @@ SAVED = {
     "gbk": f"探空资料\n{SIMPLIFIED}\n{BODY}".encode("gbk"),
     "cp1252 with units": f"{HEADER}\n{UNITS}\n{BODY}".encode("cp1252"),
     "cp1251 title": f"Аэрологические данные\n{CSV}".encode("cp1251"),
-    "units in brackets": f"{HEADER}\n(UTC),(-),(deg),(deg),[m],[hPa],[m],[C],[C],[deg],[m s-1]\n{BODY}",
+    "units in brackets": f"{HEADER}\n(UTC),(-),(°),(°),[m],[hPa],[m],[C],[C],[°],[m s-1]\n{BODY}",
     "units in words": f"{HEADER}\nISO 8601,WMO number,degrees_north,degrees_east,m,hPa,m,degC,degC,"
     f"degree,m s**-1\n{BODY}",
     "dashes for units": f"{HEADER}\n,,-,-,-,-,-,-,-,-,-\n{BODY}",
@@ -85,8 +85,8 @@ SAVED = {
     "date and time": dated("%Y%m%d,%H%M", "Date,Time"),
     "time and hour": dated("%d/%m/%Y,%HZ", "time,hour"),
     "four columns": dated("%Y,%m,%d,%H", "year,month,day,hour"),
-    "spreadsheet days": CSV.replace("2020-03-14T00:00", "43904").replace("2020-03-14T12:00", "43904.5"),
-    "zone in heading": CSV.replace("T00", "T08").replace("T12", "T20").replace("time", "time (UTC+8)"),
+    "spreadsheet days": dated("43904.%H").replace("43904.12", "43904.5"),
+    "zone": dated("%Y-%m-%dT%H", "time (UTC+8)").replace("T00", "T08").replace("T12", "T20"),
 }  # fmt: skip
 
 
