@@ -15,9 +15,11 @@ from gpuoa_backends import Array, like, namespace
 _GROUND_HPA = 600  # stations are found down from here
 _NEAR_GROUND = 0.12  # in ln p over the lowest temperature: about 1 km
 _LOCAL = 0.0, 2.5, 2.0, 2.0  # m, K and m/s that the ground adds there
+_LEAST = 10.0, 1.7, 3.0, 3.0  # a front can pass between the closest of stations
 _EXTRAPOLATED = 120.0  # m for each unit of ln p under the ground
 _MEMORY = 0.5  # in ln p
-_ROUGHEST, _ROUGHEST_IN_ALL = 4.0, 9.0  # the most by which one quantity, or all, widen a variance
+_ROUGHEST = 4.0  # the most by which one quantity widens a variance
+_ROUGHEST_MASS = 9.0  # and by which two widen that of a height or temperature
 
 
 def widened(residual: Array, spread: Array, levels: np.ndarray) -> Array:
@@ -26,8 +28,10 @@ def widened(residual: Array, spread: Array, levels: np.ndarray) -> Array:
     spread = xp.sqrt(spread**2 + _ground(residual, levels) ** 2)
     square = squares(residual / spread)
     z, t, wind, _ = xp.unstack(_roughness(square, levels), axis=1)
-    factor = xp.stack([t * wind, z * wind, z * t * wind, z * t * wind], axis=1)
-    variance = spread**2 * bounded(factor, 1, _ROUGHEST_IN_ALL)
+    mass = bounded(xp.stack([t * wind, z * wind], axis=1), 1, _ROUGHEST_MASS)
+    wind = (wind * bounded(z * t, 1, _ROUGHEST))[:, None, :]
+    least = like(np.array(_LEAST)[:, None], residual)
+    variance = xp.maximum(spread, least) ** 2 * xp.concat([mass, wind, wind], axis=1)
     height = variance[:, 0, :] + _vortex(residual, spread, levels) ** 2
     return xp.sqrt(xp.concat([height[:, None, :], variance[:, 1:, :]], axis=1))
 

@@ -85,6 +85,7 @@ class Stations:
                 for name, prediction in zip(COMPARED, last, strict=True):
                     values = observations.values[name]
                     np.copyto(values, prediction, where=np.isnan(values) & ~np.isnan(before[name]))
+            observations.values["td"][:] = np.nan  # not compared, and so not worth a solve
             found = self.network.screen(observations)
             xp = namespace(found["z"])
             predicted = xp.stack([found[name] for name in COMPARED], axis=1)

@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gpuoa.earth.sphere import distance
 from gpuoa.earth.thermodynamics import ZERO_CELSIUS
+from gpuoa.qc.flags import Flag
+from gpuoa.soundings.dataset import DIMENSIONS
 
 KINDS = ("figure", "sign", "column", "wind")
 
@@ -48,3 +51,25 @@ def plant_errors(
             u[at], v[at] = -u[at], -v[at]
         planted.append((kind, time, station, level))
     return spoiled, pd.DataFrame(planted, columns=["kind", "time", "station", "level"])
+
+
+def score_planted(truth: xr.Dataset, checked: xr.Dataset, planted: pd.DataFrame) -> pd.DataFrame:
+    """The table of `plant_errors`, with what the checks made of each error.
+
+    It is `caught` if a check acted on the value, or on four fifths of a column's; and `mended` if
+    the value in use is within 30 m or 3 K of the truth. `neighbours` counts the other stations
+    within 1000 km that reported at the time.
+    """
+    at = time, station, _ = tuple(planted[name].to_numpy() for name in DIMENSIONS)
+    acted = {name: checked[f"{name}_flag"].values > Flag.FILLED for name in "ztu"}
+    miss = {name: np.abs(checked[name].values - truth[name].values)[at] for name in "zt"}
+    reported = np.isfinite(truth["z"].values)
+    most = acted["z"][time, station].sum(axis=-1) >= 0.8 * reported[time, station].sum(axis=-1)
+    kinds = [planted["kind"] == kind for kind in KINDS]
+    lat, lon = truth["lat"].values, truth["lon"].values
+    near = distance(lat[station, None], lon[station, None], lat, lon) < 1000
+    return planted.assign(
+        caught=np.select(kinds, [acted["z"][at], acted["t"][at], most, acted["u"][at]], False),
+        mended=np.select(kinds[:2], [miss["z"] <= 30, miss["t"] <= 3], False),
+        neighbours=(near & reported.any(axis=-1)[time]).sum(axis=1) - 1,
+    )
