@@ -74,7 +74,9 @@ class LocalOI:
         if not lat.size and observations.reports is not None:
             lat = observations.reports.lat[np.isfinite(observations.reports.lat)]
         guess = None if observations.departures or not lat.size else self._guess(lat)
-        models, errors, settings = {}, {}, {}
+        models: dict[str, Model] = {}
+        errors: dict[str, np.ndarray] = {}
+        settings = {}
         for group, names in _FITTED_TOGETHER.items():
             sample = Sample(observations, names, self.stations, guess)
             free = {"length": self.length is None, "noise": self.noise is None}
@@ -118,7 +120,8 @@ def _mapper(
     wind, places = Wind(observations, target), (slice(None),) * len(target.shape)
 
     def analyse(values: Fields) -> Fields:
-        inputs, fields = wind.with_vector(values), {}
+        inputs = wind.with_vector(values)
+        fields: Fields = {}
         for model, plan in plans.items():
             names = [name for name in inputs if models.get(name, models["u"]) == model]
             fields |= together(plan, {name: inputs[name] for name in names})

@@ -82,7 +82,7 @@ def command(
     chosen += [settings.method(None, name) for name in _names(preset, list(PRESETS))]
     chosen = chosen or [settings.method(None, None)]
     wanted = choose_checks(qc, checks.station_list(exclude), checks.station_list(keep), thin)
-    read = [*inputs, background, *filter(None, (stations, config))]
+    read = [*inputs, Path(background), *filter(None, (stations, config))]
     if table:
         check_output(table, *read)
         if table.suffix.lower() != ".csv":

@@ -43,7 +43,7 @@ def validation_chart(found: Validation) -> Figure:
     _pressure_axis(panels[0], levels["level"].unique())
     figure.legend(
         *panels[0].get_legend_handles_labels(), loc="upper center", frameon=False,
-        bbox_to_anchor=(0.5, 1 - 0.4 / sheet[1]), ncols=min(len(methods), 4),
+        bbox_to_anchor=(0.5, 1 - 0.4 / sheet[1]), ncols=min(len(methods), 8),
     )  # fmt: skip
     most = float(stations["mae"].quantile(0.95)) or 1.0
     for number, (method, own) in enumerate(stations.groupby("method", sort=False)):

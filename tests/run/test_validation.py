@@ -141,7 +141,7 @@ def test_the_command_prints_a_table_and_writes_a_csv_and_a_chart(cli, table):
     assert done.code == 0, done.err
     assert re.search(r"reports +box-oi +barnes +lin-chou\n +500 hPa", done.out)
     scores = pd.read_csv("scores.csv")
-    assert set(scores["station"].dropna()) == {f"S{n:04}" for n in range(1, 25)} - {"S0003"}
+    assert set(scores["station"].dropna()) == {f"S{n:04}" for n in range(24)} - {"S0003"}
     pooled = scores[scores["level"].isna() & scores["station"].isna()]
     assert len(pooled) == 18 and f"{pooled['mae'].iloc[0]:.2f}" in done.out
     assert Path("scores.png").read_bytes().startswith(b"\x89PNG")
