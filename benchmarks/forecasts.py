@@ -8,6 +8,7 @@ The skill rows need the real grids. docs/forecasts.md describes their cases.
 """
 
 from collections.abc import Iterator
+from itertools import product
 
 import metpy.calc as calc
 import numpy as np
@@ -21,14 +22,16 @@ from gpuoa.forecast.heights import METHODS, forecast_heights
 from gpuoa.forecast.kuo import CLOSURES
 from gpuoa.forecast.rain import convective_rain
 from gpuoa.gridded.reading import open_grids
+from gpuoa.gridded.selection import crop
 from gpuoa.simulate.atmosphere import Atmosphere
 from gpuoa.variables import ATTRIBUTES
-from gpuoa.verify.verifying import verify
+from gpuoa.verify.verifying import verify_forecast
 
 CASES = 1000
 DISTINCT = 20  # cases of weather, which repeat; MetPy diagnoses each once
 PEER_COLUMNS = 200
 FORECASTS = 50
+EAST_ASIA = 75, 140, 20, 60
 
 
 def run() -> Iterator[Row]:
@@ -105,14 +108,17 @@ def metpy_parcels(grids: xr.Dataset) -> float:
 
 
 def height_skill() -> Iterator[Row]:
-    """24-hour 500 hPa forecasts from the whole globe, scored over 30-70N."""
+    """24-hour 500 hPa forecasts: of the globe, scored over 30-70N, and of one region by itself."""
     for label, name in (("NCEP", "ncep_hgt_202201.nc"), ("ERA5", "era5_members_201701.grib")):
-        truth = open_grids(DATA / "grids" / name)
-        for method in METHODS:
+        globe = open_grids(DATA / "grids" / name)
+        for method, regional in product(METHODS, (False, True)):
+            truth = crop(globe, EAST_ASIA) if regional else globe
             forecast = forecast_heights(truth, method=method)
-            scores = verify(forecast, truth, region=(0, 360, 30, 70), details=False).scores
+            scored = None if regional else (0, 360, 30, 70)
+            scores = verify_forecast(forecast, truth, region=scored, details=False).scores
             own, persistence = scores.iloc[0], scores.iloc[1]
-            held, what = method == "barotropic", f"{method} on {label}"
+            held = method == "barotropic" and not regional
+            what = f"{method} on {label}{', East Asia alone' * regional}"
             yield Row(
                 f"{what}: RMS error",
                 own["rmse"],
@@ -130,7 +136,9 @@ def rain_skill() -> Iterator[Row]:
     for omega in ("kinematic", "given"):
         for closure in CLOSURES:
             rain = convective_rain(truth, hours=6, closure=closure, omega=omega, profiles=False)
-            found = verify(rain, truth, fields=["convective_rain"], thresholds=[1], details=False)
+            found = verify_forecast(
+                rain, truth, fields=["convective_rain"], thresholds=[1], details=False
+            )
             threat, bias = found.events.iloc[0][["threat", "bias"]]
             yield Row(
                 f"rain, {closure}, {omega} omega: correlation",

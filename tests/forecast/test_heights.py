@@ -89,12 +89,12 @@ def test_a_forecast_serves_as_a_background_and_can_be_verified(cli, tmp_path):
     grid, times = Grid.latlon(80, 160, 20, 70, 5), ["2001-01-01", "2001-01-02"]
     soundings = sample_soundings(*random_stations(40, (85, 110, 25, 65)), times, [500])
     method, path = gpuoa.Cressman(), tmp_path / "forecast.nc"
-    first = gpuoa.analyze(soundings, grid, method=gpuoa.Barnes(), qc=False)
+    first = lows(grid, lons=(115, 125)).assign_coords(time=soundings.time)
     forecast = forecast_heights(first, method="fjortoft", output=path)
     warm = gpuoa.analyze(soundings.isel(time=[1]), grid, method=method, background=path, qc=False)
     increment = abs(warm.z - forecast.z).squeeze()
     assert increment.sel(lat=slice(20, 30), lon=160).max() < 0.01  # far from every station
-    assert increment.max() > 5
+    assert increment.max() > 20
     first.to_netcdf(tmp_path / "truth.nc")
     run = cli("verify", path, tmp_path / "truth.nc")
     assert run.code == 0 and "persistence" in run.out
