@@ -8,16 +8,23 @@ import numpy as np
 Array = Any
 Namespace = Any
 
+_NUMPY = compat.array_namespace(np.empty(0))
+
 
 def namespace(*arrays: Array) -> Namespace:
     """The array API namespace that the arrays share."""
+    if all(type(array) is np.ndarray for array in arrays):  # the general search takes 10 µs
+        return _NUMPY
     return compat.array_namespace(*arrays)
 
 
 def like(values: Any, reference: Array) -> Array:
     """Host values on the reference's device; floats take the reference's precision."""
-    xp = namespace(reference)
     host = np.asarray(values)
+    if type(reference) is np.ndarray:
+        follows = host.dtype.kind == reference.dtype.kind == "f"
+        return host.astype(reference.dtype, copy=False) if follows else host
+    xp = namespace(reference)
     follows = host.dtype.kind == "f" and xp.isdtype(reference.dtype, "real floating")
     return to_device(host, xp, compat.device(reference), reference.dtype if follows else None)
 

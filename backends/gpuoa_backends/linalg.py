@@ -6,7 +6,7 @@ import numpy as np
 from gpuoa_backends.arrays import Array, namespace
 
 CUPY_BATCHED_SOLVE_LIMIT = 256  # above it, cupy.linalg.solve loops over the stack in Python
-_SMALLEST_HALVED = 24
+_SMALLEST_HALVED, _LONG_STACK = 24, 40
 
 
 def inverse(matrices: Array) -> Array:
@@ -22,26 +22,42 @@ def solve(matrices: Array, right: Array) -> Array:
     return xp.linalg.solve(matrices, right)
 
 
-def inverse_positive(matrices: Array) -> Array:
-    """Inverses of a stack of symmetric positive definite matrices.
+def inverse_root(matrices: Array) -> Array:
+    """W with Wᵀ W = M⁻¹, for a stack of symmetric positive definite M: L⁻¹ of M = L Lᵀ."""
+    if not matrices.shape[-1]:
+        return matrices
+    if not compat.is_numpy_array(matrices):
+        return inverse(namespace(matrices).linalg.cholesky(matrices))
+    root = np.zeros(matrices.shape, matrices.dtype)
+    _invert_by_halves(matrices, root)
+    return root
 
-    LAPACK inverts at a fraction of the rate of a matrix product, so for NumPy the work is turned
-    into products by halving: the inverse follows from those of a block and its Schur complement.
-    """
+
+def _invert_by_halves(matrices: np.ndarray, root: np.ndarray) -> None:
+    """LAPACK runs at a fraction of the rate of a matrix product, so most work goes to products."""
     size = matrices.shape[-1]
-    if size <= _SMALLEST_HALVED or not compat.is_numpy_array(matrices):
-        return inverse(matrices) if size else matrices
+    if size <= _SMALLEST_HALVED:
+        _invert_lower(np.linalg.cholesky(matrices), root)
+        return
     head, tail = slice(size // 2), slice(size // 2, None)
-    first = inverse_positive(matrices[..., head, head])
-    link = first @ matrices[..., head, tail]
-    last = inverse_positive(matrices[..., tail, tail] - matrices[..., tail, head] @ link)
-    corner = link @ last
-    result = np.empty_like(matrices)
-    np.add(first, corner @ link.mT, out=result[..., head, head])
-    np.negative(corner, out=result[..., head, tail])
-    result[..., tail, head] = result[..., head, tail].mT
-    result[..., tail, tail] = last
-    return result
+    first, last = root[..., head, head], root[..., tail, tail]
+    _invert_by_halves(matrices[..., head, head], first)
+    link = matrices[..., tail, head] @ first.mT
+    _invert_by_halves(matrices[..., tail, tail] - link @ link.mT, last)
+    np.matmul(-last, link @ first, out=root[..., tail, head])
+
+
+def _invert_lower(lower: np.ndarray, out: np.ndarray) -> None:
+    """A long stack goes row by row, all matrices at once; `out` holds zeros."""
+    size = lower.shape[-1]
+    if lower.size < _LONG_STACK * size**2:
+        out[...] = np.linalg.inv(lower)
+        return
+    pivots = 1 / np.einsum("...ii->...i", lower)
+    np.einsum("...ii->...i", out)[...] = pivots
+    lower *= -pivots[..., None]
+    for n in range(1, size):
+        np.matmul(lower[..., n : n + 1, :n], out[..., :n, :n], out=out[..., n : n + 1, :n])
 
 
 def column_dot(first: Array, second: Array) -> Array:

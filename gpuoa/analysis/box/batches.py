@@ -37,6 +37,17 @@ def pieces(
     return groups
 
 
+def each(work: Callable[[int], Array], count: int, reference: Array) -> list[Array]:
+    """What `work` gives for each number below `count`, on threads where that helps."""
+    results: list[Array] = [None] * count
+
+    def run(number: int) -> None:
+        results[number] = work(number)
+
+    for_each(run, range(count), reference)
+    return results
+
+
 def each_piece(
     work: Callable[[np.ndarray], Array], groups: Sequence[np.ndarray], count: int, reference: Array
 ) -> Array:
@@ -45,12 +56,7 @@ def each_piece(
     Those of the `count` problems that no group holds get zeros.
     """
     xp = namespace(reference)
-    results: list[Array] = [None] * len(groups)
-
-    def run(number: int) -> None:
-        results[number] = work(groups[number])
-
-    for_each(run, range(len(groups)), reference)
+    results = each(lambda number: work(groups[number]), len(groups), reference)
     order = np.concatenate(groups)
     place = np.full(count, order.size)
     place[order] = np.arange(order.size)

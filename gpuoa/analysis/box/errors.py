@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from gpuoa.analysis.box.batches import mix, of_boxes, take
+from gpuoa.analysis.box.batches import each, mix, of_boxes, take
 from gpuoa.analysis.box.boxes import Boxes
 from gpuoa.analysis.box.cells import Cells
 from gpuoa.analysis.box.gaps import Gaps
@@ -14,16 +14,17 @@ from gpuoa.analysis.box.parts import Part, Solution
 from gpuoa.analysis.box.projection import columns
 from gpuoa.analysis.box.reports import ReportSolution
 from gpuoa.analysis.box.tiling import Tiles
-from gpuoa.analysis.tiles import Kept
+from gpuoa.analysis.tiles import Kept, cuts
 from gpuoa.earth.grid import Target
 from gpuoa_backends import Array, like
 from gpuoa_backends.linalg import column_dot
-from gpuoa_backends.tiled import for_each, likes_small_pieces
+from gpuoa_backends.tiled import likes_small_pieces
 
 # Spacings, in shortest correlation lengths, at which the two terms are worked out on a fine grid.
 _WHOLE_SPACING, _GAP_SPACING = 0.2, 0.8
 _WIDEST_SPACING = 240.0  # km
-_TILE_VALUES, _DEVICE_TILE_VALUES = 2**23, 2**26
+_BANDS = 4
+_TILE_VALUES, _DEVICE_TILE_VALUES = 2**22, 2**26
 
 
 class ErrorField:
@@ -44,7 +45,7 @@ class ErrorField:
         self.coarse = Lattice(target, _GAP_SPACING * length)
         self.fine = Lattice(target, _WHOLE_SPACING * length)
         self.tiles, self.runs, values = self._tiled(cells or boxes, self.coarse)
-        self.gains = Kept(lambda number: self._gains(self.tiles, self.runs[number]), 8 * values)
+        self.gains = Kept(lambda number: self._gains(self.runs[number]), 8 * values)
 
     def __call__(self, solution: Solution, reports: ReportSolution | None) -> list[Array]:
         """(case, row, *target.shape) for each component."""
@@ -52,7 +53,9 @@ class ErrorField:
         if reports is None and not solution.missing.any():
             total = xp.broadcast_to(self.whole, (cases, *self.whole.shape))
         else:
-            added = [self._added(number, solution, reports) for number in range(len(self.runs))]
+            added = each(
+                lambda number: self._added(number, solution, reports), len(self.runs), self.whole
+            )
             total = self.tiles.blend(xp.concat(added, axis=2))
             if reports is None and self.coarse.thinned:  # a spline follows the root more closely
                 least = xp.min(self.whole, axis=(1, 2), keepdims=True)
@@ -68,15 +71,16 @@ class ErrorField:
     def whole(self) -> Array:
         """With every station reporting: (row, *target.shape)."""
         tiles, runs, _ = self._tiled(self.boxes, self.fine)
-        found: list[Array] = [None] * len(runs)
 
-        def work(number: int) -> None:
-            known = self._rows(self._gains(tiles, runs[number])[1])
+        def work(number: int) -> Array:
+            known = self._rows(
+                self._known(self._columns(tiles, runs[number]), tiles.box[runs[number]])
+            )
             prior = self.system.covariance.background_variance(tiles.lat[runs[number]])
             rows = [np.tensordot(one**2, prior[:, k], 1) for k, one in enumerate(self.outputs)]
-            found[number] = like(np.concatenate(rows), known) - known
+            return like(np.concatenate(rows), known) - known
 
-        for_each(work, range(len(runs)), self.system.reference)
+        found = each(work, len(runs), self.system.reference)
         return self.fine.spread(tiles.blend(self.xp.concat(found, axis=1)))
 
     def _tiled(self, areas: Boxes | Cells, lattice: Lattice) -> tuple[Tiles, list[slice], int]:
@@ -91,11 +95,23 @@ class ErrorField:
         """P in the system's form, for every component at every point."""
         return self.system.expand(self.xp.concat(columns(self.part, tiles, run), axis=-1))
 
-    def _gains(self, tiles: Tiles, run: slice) -> tuple[Array, Array]:
-        """K P, and the diagonal of Pᵀ K P."""
-        plain = self._columns(tiles, run)
-        gains = of_boxes(self.system.inverted.inverses, tiles.box[run]) @ plain
-        return gains, column_dot(plain, gains)
+    def _known(self, plain: Array, box: np.ndarray) -> Array:
+        """The diagonal of Pᵀ K P. K is symmetric, so its blocks above the diagonal are enough."""
+        inverses, total = of_boxes(self.system.inverted.inverses, box), 0
+        for rows in cuts(plain.shape[2], -(-plain.shape[2] // _BANDS)):
+            rest = slice(rows.start, None)
+            twice = like(1.0 + (np.arange(plain.shape[2])[rest] >= rows.stop), plain)
+            band = (inverses[..., rows, rest] * twice) @ plain[..., rest, :]
+            total = total + column_dot(plain[..., rows, :], band)
+        return total
+
+    def _gains(self, run: slice, needed: np.ndarray | None = None) -> Array:
+        """K P. With a mask `needed`, the other rows hold anything."""
+        inverses = of_boxes(self.system.inverted.inverses, self.tiles.box[run])
+        if needed is None:
+            return inverses @ self._columns(self.tiles, run)
+        rows = take(inverses, np.flatnonzero(needed), 2) @ self._columns(self.tiles, run)
+        return take(rows, np.maximum(np.cumsum(needed) - 1, 0), 2)
 
     def _rows(self, modal: Array, on_levels: Array | None = None) -> Array:
         """Variances in the system's form, plus any that are on levels, as (row, any, point)."""
@@ -115,23 +131,24 @@ class ErrorField:
 
     def _added(self, number: int, solution: Solution, reports: ReportSolution | None) -> Array:
         """What gaps add and reports take away on a run of tiles: (case, row, tile, point)."""
-        xp, run, (gains, known) = self.xp, self.runs[number], self.gains[number]
-        box, cases = self.tiles.box[run], solution.missing.shape[1]
+        xp, run, missing = self.xp, self.runs[number], solution.missing
+        box, cases = self.tiles.box[run], missing.shape[1]
+        missing = self.cells.near(missing, self.tiles.area[run]) if self.cells else missing[box]
+        missing = missing.reshape(box.size * cases, *missing.shape[2:])
+        if self.gains.keeps or self.system.coupled:
+            gains = self.gains[number]
+        else:
+            gains = self._gains(run, missing.any(axis=(0, 1)) | (np.arange(missing.shape[2]) == 0))
         plain = cache(lambda: self._columns(self.tiles, run))
+        known = cache(lambda: self._known(plain(), box))
 
         def work(gaps: Gaps, jobs: np.ndarray) -> Array:
             tile = jobs // cases
-            rows, rows_solved, singles, solved = gaps.project(
-                plain() if gaps.direct else gains, tile
-            )
-            lost = -column_dot(rows, rows_solved)
-            if gaps.direct:
-                lost += take(known, tile, 1)
-            return self._rows(lost, column_dot(singles, solved))
+            rows, singles = gaps.project(plain() if gaps.direct else gains, tile)
+            lost = column_dot(rows, rows)
+            lost = take(known(), tile, 1) - lost if gaps.direct else lost
+            return self._rows(lost, column_dot(singles, singles))
 
-        missing = solution.missing
-        missing = self.cells.near(missing, self.tiles.area[run]) if self.cells else missing[box]
-        missing = missing.reshape(box.size * cases, *missing.shape[2:])
         added = self.system.each(work, np.repeat(box, cases), missing, gains.shape[-1])
         if reports is not None:
             added -= reports.explained(self.tiles, run, self.outputs)

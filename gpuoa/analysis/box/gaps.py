@@ -10,13 +10,12 @@ The single values that remain join the modes, and take one more solve, with the 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from gpuoa.analysis.box.batches import mix, padded, take, take_rows
 from gpuoa_backends import Array, like, namespace, solve
-from gpuoa_backends.linalg import column_dot, inverse_positive
+from gpuoa_backends.linalg import column_dot, inverse_root
 
 
 @dataclass(frozen=True)
@@ -71,21 +70,26 @@ class Gaps:
         # (mode, problem, single): how much of each mode a single value holds
         self.share = like(network.rotation[:, self.places.index // size] * singles.valid, reference)
 
-        # `first` is the inverse of the first solve, signed so that K̃ = [K] + linkᵀ first link.
+        # With W the `root` of the first solve, K̃ = [K] + sign (W link)ᵀ (W link).
+        self.sign = 1.0 if direct else -1.0
         valid = like(rows.valid * 1.0, reference)
         both = valid[:, :, None] * valid[:, None, :]
         square = block(network.matrices if direct else network.inverses, box, rows, rows)
         square *= both
         square += like(np.eye(valid.shape[1]), valid) * (1 - both)
-        self.first = inverse_positive(square) * (both if direct else -both)
+        self.root = inverse_root(square)
+        self.root *= both
         if direct:
-            same = (rows.index[:, :, None] == singles.index[:, None, :]) * 1.0
-            link = like(same, reference) * self.share[:, :, None, :]
+            link = like((rows.index[:, :, None] == singles.index[:, None, :]) * 1.0, reference)
         else:
             link = block(network.inverses, box, rows, singles)
-            link *= self.share[:, :, None, :]
-        self.first_link = self.first @ link
-        self.second = xp.sum(link.mT @ self.first_link, axis=0)
+        self.link = self.root @ link
+        self.link *= self.share[:, :, None, :]
+        flat = xp.reshape(
+            xp.permute_dims(self.link, (1, 0, 2, 3)),
+            (count, self.share.shape[0] * valid.shape[1], self.share.shape[2]),
+        )
+        self.second = self.sign * (flat.mT @ flat)
         self.second += like(np.eye(singles.index.shape[1]) * ~singles.valid[:, None, :], reference)
         if not direct:
             own = block(network.inverses, box, singles, singles)
@@ -93,23 +97,15 @@ class Gaps:
             spread = xp.permute_dims(self.share[..., None], (1, 2, 0, 3))
             self.second += column_dot(xp.permute_dims(own, (1, 2, 0, 3)), spread)
 
-    @cached_property
-    def second_inverse(self) -> Array:
-        return inverse_positive(self.second)
-
     def correct(self, values: Array, products: Array) -> Array:
         """From x and K x, (mode, problem, n, k): K̃ x if `direct`, else δ with K̃ x = K (x + δ)."""
-        xp, size = self.xp, values.shape[2]
-        own = np.arange(self.box.size)
-        at_rows = take_rows(values if self.direct else products, own, self.rows.index)
-        on_rows = self.first @ at_rows
+        xp, size, own = self.xp, values.shape[2], np.arange(self.box.size)
+        at_rows, at_singles = self._reduced(values if self.direct else products, own)
         if not self.singles.index.size:
-            return _scatter(on_rows, self.rows, size)
-        misfit = self.first_link.mT @ at_rows
-        if not self.direct:
-            misfit += take_rows(products, own, self.singles.index) * self.share[..., None]
-        fill = -solve(self.second, xp.sum(misfit, axis=0))
-        result = _scatter(on_rows + self.first_link @ fill, self.rows, size)
+            return _scatter(self.sign * (self.root.mT @ at_rows), self.rows, size)
+        fill = solve(self.second, xp.sum(at_singles, axis=0)) * -self.sign
+        on_rows = self.sign * (self.root.mT @ (at_rows + self.link @ fill))
+        result = _scatter(on_rows, self.rows, size)
         if self.direct:
             return result
         levels = self.network.rotation.shape[1]
@@ -117,21 +113,25 @@ class Gaps:
         on_levels = xp.reshape(on_levels, (own.size, levels, size, -1))
         return result + mix(self.network.rotation, xp.permute_dims(on_levels, (1, 0, 2, 3)))
 
-    def project(self, given: Array, which: np.ndarray) -> tuple[Array, ...]:
-        """The factors of Xᵀ K̃ X. `given` (mode, matrix, n, k) is X if `direct`, and else K X.
+    def project(self, given: Array, which: np.ndarray) -> tuple[Array, Array]:
+        """a (mode, problem, row, k) and b (level, problem, single, k) for matrices X (n, k).
 
-        Each problem takes the matrix `which`. The first two factors, (mode, problem, row, k), give
-        each mode's part as aᵀ b, to be added to Xᵀ K X unless `direct`. The last two, (level,
-        problem, single, k), give in the same way what the single gaps take from it.
+        Xᵀ K̃ X is, in each mode, sign aᵀ a, plus Xᵀ K X unless `direct`; on the levels, the single
+        gaps take bᵀ b from that. `given` (mode, matrix, n, k) is X if `direct`, and else K X; each
+        problem takes the matrix `which`.
         """
-        at_rows = take_rows(given, which, self.rows.index)
-        at_singles = self.first_link.mT @ at_rows
+        at_rows, at_singles = self._reduced(given, which)
+        return at_rows, inverse_root(self.second) @ mix(self.network.rotation.T, at_singles)
+
+    def _reduced(self, given: Array, which: np.ndarray) -> tuple[Array, Array]:
+        """W times the first solve's rows; and the sign times what is left at the singles."""
+        at_rows = self.root @ take_rows(given, which, self.rows.index)
+        at_singles = self.link.mT @ at_rows
         if not self.direct:
             own = take_rows(given, which, self.singles.index)
             own *= self.share[..., None]
-            at_singles += own
-        on_levels = mix(self.network.rotation.T, at_singles)
-        return at_rows, self.first @ at_rows, on_levels, self.second_inverse @ on_levels
+            at_singles -= own
+        return at_rows, at_singles
 
 
 def _scatter(values: Array, rows: Rows, size: int) -> Array:

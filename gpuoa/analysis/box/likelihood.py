@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from gpuoa_backends.linalg import inverse_positive
-from gpuoa_backends.tiled import for_each
+from gpuoa.analysis.box.batches import each
+from gpuoa_backends.linalg import inverse_root
 
 _STEPS = 3  # more fit the sample better, and withheld stations no better
 _LONGEST_STEP = 1.2  # in the logarithm of a variance
@@ -56,21 +56,17 @@ def maximise(
 
 
 def _totals(samples: list[Sample], theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    gradients = np.empty((len(samples), *theta.shape))
-    informations = np.empty((len(samples), *theta.shape, theta.shape[1]))
-
-    def run(number: int) -> None:
-        gradients[number], informations[number] = _score(samples[number], theta)
-
-    for_each(run, range(len(samples)), theta)
-    return gradients.sum(axis=0), informations.sum(axis=0)
+    scores = each(lambda number: _score(samples[number], theta), len(samples), theta)
+    gradients, informations = zip(*scores, strict=True)
+    return np.sum(gradients, axis=0), np.sum(informations, axis=0)
 
 
 def _score(sample: Sample, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The gradient (mode, b) of the log likelihood, and its average information (mode, b, b)."""
     count, size, _ = sample.bases.shape
     flat = sample.bases.reshape(count, -1)
-    inverses = inverse_positive((theta @ flat).reshape(-1, size, size))
+    roots = inverse_root((theta @ flat).reshape(-1, size, size))
+    inverses = roots.mT @ roots
     weights = (inverses @ sample.values[..., None])[..., 0]
     diagonal = np.einsum("mii->mi", inverses)
     for _ in range(2):  # the worst only, since one bad report makes its neighbours look bad

@@ -19,7 +19,7 @@ from gpuoa.analysis.tiles import exact
 from gpuoa.analysis.trend import Trend
 from gpuoa.errors import warn
 from gpuoa_backends import Array, like, solve
-from gpuoa_backends.linalg import column_dot, inverse_positive
+from gpuoa_backends.linalg import column_dot, inverse_root
 
 _MOST_ROWS = 2000  # in one box at one time
 
@@ -114,7 +114,7 @@ class ReportSolution:
         def work(jobs: np.ndarray) -> Array:
             batch, places = self._batch(problems[jobs]), tiles.places(tile[jobs], self.reference)
             _, solved, spread = self._bordered(problems[jobs], batch)
-            inverse = inverse_positive(spread)
+            root = inverse_root(spread)
             stations = self.system.covariance.between(
                 self._stations(problems[jobs]), places, self.reference
             )
@@ -122,8 +122,8 @@ class ReportSolution:
             for output, direct, through in zip(
                 outputs, self._towards(batch, places), stations, strict=True
             ):
-                link = mix(output, direct * batch.share[..., None] - solved.mT @ through)
-                found.append(column_dot(link, inverse @ link))
+                link = root @ mix(output, direct * batch.share[..., None] - solved.mT @ through)
+                found.append(column_dot(link, link))
             return xp.concat(found)
 
         groups = self._pieces(problems, tiles.width + self.missing.shape[2])

@@ -4,6 +4,7 @@ A vector over a box has n = component * slot entries. Where observation errors c
 modes, a box is one large system over level * n; the methods here hide which form is in use.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -13,8 +14,12 @@ from gpuoa.analysis.box.correlation import Places
 from gpuoa.analysis.box.covariance import Covariance
 from gpuoa.analysis.box.gaps import Gaps, Inverted, gap_sizes
 from gpuoa.analysis.box.repair import invert
+from gpuoa.analysis.tiles import cuts
 from gpuoa.errors import warn
 from gpuoa_backends import Array, like, namespace
+from gpuoa_backends.tiled import for_each, likes_small_pieces
+
+_VALUES_AT_ONCE = 2**22  # of the matrices that a CPU thread inverts; a GPU takes them all
 
 
 class System:
@@ -26,20 +31,25 @@ class System:
         self.covariance, self.places, self.reference = covariance, places, reference
         self.xp = xp = namespace(reference)
         self.coupled, self.repair = covariance.coupled, repair
-        modes, slots = covariance.modes, places.lat.shape[1]
-        matrices = self.expand(covariance.among(places, places.lat))
-        if self.coupled:
-            noise = np.einsum(
-                "lm,cmn,kn,cd->lckd", modes, covariance.noise, modes, np.eye(len(covariance.noise))
-            )
-            noise = np.kron(noise.reshape(len(modes) * covariance.components, -1), np.eye(slots))
-        else:
-            variance = np.repeat(np.einsum("cmm->mc", covariance.noise), slots, axis=1)
-            noise = variance[:, None, :, None] * np.eye(variance.shape[1])
-        matrices += like(noise, matrices)
-        *both, self.repaired = invert(matrices, repair)
-        stacks = [xp.astype(stack, reference.dtype, copy=False) for stack in both]
-        self.inverted = Inverted(stacks[0], stacks[1], np.eye(1) if self.coupled else modes.T)
+        boxes, slots = places.lat.shape
+        noise = like(_noise(covariance, slots), places.lat)
+        shape = (noise.shape[0], boxes, *noise.shape[2:])
+        matrices, inverses = (
+            xp.empty(shape, dtype=reference.dtype, device=reference.device) for _ in range(2)
+        )
+        repaired = []
+
+        def work(run: slice) -> None:
+            own = self.expand(covariance.among(Places(*(one[run, :] for one in places)), noise))
+            *both, count = invert(own + noise, repair)
+            for stack, found in zip((matrices, inverses), both, strict=True):
+                stack[:, run, ...] = xp.astype(found, reference.dtype, copy=False)
+            repaired.append(count)
+
+        at_once = _VALUES_AT_ONCE // math.prod(noise.shape) if likes_small_pieces(noise) else boxes
+        for_each(work, cuts(boxes, at_once), reference)
+        rotation = np.eye(1) if self.coupled else covariance.modes.T
+        self.inverted, self.repaired = Inverted(matrices, inverses, rotation), sum(repaired)
         if self.repaired:
             warn(
                 f"ill-conditioned matrices were repaired by their {self.repair}: "
@@ -136,3 +146,13 @@ class System:
             return found if gaps.direct else inverses @ (given + found)
 
         return self.unpack(self.each(work, box, missing, vectors.shape[-1] + packed.shape[2]))
+
+
+def _noise(covariance: Covariance, slots: int) -> np.ndarray:
+    """R in the system's form, (mode, 1, n, n)."""
+    modes, components = covariance.modes, np.eye(covariance.components)
+    if covariance.coupled:
+        station = np.einsum("lm,cmn,kn,cd->lckd", modes, covariance.noise, modes, components)
+        return np.kron(station.reshape(len(modes) * len(components), -1), np.eye(slots))[None, None]
+    variance = np.repeat(np.einsum("cmm->mc", covariance.noise), slots, axis=1)
+    return variance[:, None, :, None] * np.eye(variance.shape[1])

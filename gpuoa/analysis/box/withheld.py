@@ -44,21 +44,21 @@ def _residuals(system: System, weights: Array, missing: np.ndarray, *, join_mode
     def work(gaps: Gaps, group: np.ndarray) -> Array:
         if gaps.direct:
             columns = xp.broadcast_to(identity, (inverses.shape[0], 1, *identity.shape))
-            rows, solved, *singles = gaps.project(columns, 0 * gaps.box)
+            rows, singles = gaps.project(columns, 0 * gaps.box)
         else:
-            rows, solved, *singles = gaps.project(inverses, gaps.box)
-        blocks = _blocks(rows, solved, slots)
+            rows, singles = gaps.project(inverses, gaps.box)
+        blocks = _blocks(rows, slots)
         if not gaps.direct:
-            blocks = blocks + take(own, gaps.box, 1)
+            blocks = take(own, gaps.box, 1) - blocks
         given = xp.reshape(take(packed, group, 1), (*blocks.shape[:3], slots))
         absent = missing[group].reshape(1, group.size, -1, slots)
         if not join_modes:
             pair = _solved(blocks, given, absent[:, :, :entries])
             return xp.reshape(xp.concat(pair), (2 * levels, group.size, size))
         if not system.coupled:
-            shape = (group.size, singles[0].shape[2], levels * size)
-            left, right = (xp.reshape(xp.permute_dims(one, (1, 2, 0, 3)), shape) for one in singles)
-            blocks = _on_levels(blocks, covariance.modes) - _blocks(left, right, slots)
+            shape = (group.size, singles.shape[2], levels * size)
+            singles = xp.reshape(xp.permute_dims(singles, (1, 2, 0, 3)), (1, *shape))
+            blocks = _on_levels(blocks, covariance.modes) - _blocks(singles, slots)
             given = xp.permute_dims(mix(covariance.modes, given), (1, 0, 2, 3))
         pair = _solved(blocks, xp.reshape(given, absent.shape), absent)
         both = xp.reshape(xp.concat(pair), (2, group.size, levels, size))
@@ -68,18 +68,15 @@ def _residuals(system: System, weights: Array, missing: np.ndarray, *, join_mode
     return xp.reshape(joined, (2, levels, boxes, cases, size))
 
 
-def _blocks(left: Array, right: Array, slots: int) -> Array:
-    """The stations' blocks (..., i, j, slot) of leftᵀ right, each (..., row, i * slot)."""
-    xp = namespace(left)
-    shape = (*left.shape[:-1], left.shape[-1] // slots, slots)
-    lead = tuple(range(left.ndim - 2))
-    row, entry, slot = range(left.ndim - 2, left.ndim + 1)
-    left, right = xp.reshape(left, shape), xp.reshape(right, shape)
-    if shape[-2] <= 3:
-        left, right = (xp.permute_dims(one, (*lead, entry, row, slot)) for one in (left, right))
-        return column_dot(left[..., :, None, :, :], right[..., None, :, :, :])
-    left, right = (xp.permute_dims(one, (*lead, slot, row, entry)) for one in (left, right))
-    return xp.moveaxis(left.mT @ right, -3, -1)
+def _blocks(factor: Array, slots: int) -> Array:
+    """The stations' blocks (mode, problem, i, j, slot) of aᵀ a; a's columns are i * slot."""
+    xp = namespace(factor)
+    split = xp.reshape(factor, (*factor.shape[:3], factor.shape[3] // slots, slots))
+    if split.shape[3] <= 3:
+        split = xp.permute_dims(split, (0, 1, 3, 2, 4))
+        return column_dot(split[..., :, None, :, :], split[..., None, :, :, :])
+    split = xp.permute_dims(split, (0, 1, 4, 2, 3))
+    return xp.moveaxis(split.mT @ split, -3, -1)
 
 
 def _on_levels(blocks: Array, modes: np.ndarray) -> Array:
