@@ -31,6 +31,9 @@ _HOMES = {
     "Climatology": "gpuoa.lows.climatology",
     "compare_tracks": "gpuoa.lows.comparison",
     "composite_lows": "gpuoa.lows.composites",
+    "draw_chart": "gpuoa.plot.chart",
+    "verify_forecast": "gpuoa.verify.verifying",
+    "event_scores": "gpuoa.verify.events",
 }
 __all__ = ["__version__", *_HOMES]
 

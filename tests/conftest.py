@@ -48,3 +48,10 @@ def cli(capsys):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def small_pictures(monkeypatch):
+    """Draw coarsely, which is much quicker."""
+    monkeypatch.setattr("gpuoa.plot.figures.DOTS_PER_INCH", 30)
+    monkeypatch.setattr("gpuoa.plot.basemap._LAND_PIXELS", 140)

@@ -49,13 +49,13 @@ def command(
     """Score a forecast against grids or soundings, beside persistence."""
     from gpuoa.cli.progress import progress_bar
     from gpuoa.plot.folder import check_folder
-    from gpuoa.verify.verifying import verify
+    from gpuoa.verify.verifying import verify_forecast
 
     if output:
         check_folder(output)
     device = options.choose_backend(backend)
     with progress_bar("Scoring", "times") as progress:
-        found = verify(
+        found = verify_forecast(
             forecast,
             truth,
             fields=[name.strip() for name in fields.split(",")] if fields else None,

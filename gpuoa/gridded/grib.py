@@ -18,6 +18,7 @@ from gpuoa.gridded.projections import PROJECTION_KEYS, grib_projection
 from gpuoa.gridded.sources import GridFile
 
 _HECTOPASCALS = {"isobaricInhPa": 1.0, "isobaricInPa": 0.01}
+_WIND_ALONG_AXES = 8  # a bit of the grid's flags
 _LOCK = threading.RLock()
 
 
@@ -157,13 +158,15 @@ def _piece(handle: int, name: str, message: _Message) -> Piece:
     import eccodes
 
     keys = _keys(
-        handle, "typeOfLevel", "name", "units", "stepType", "uvRelativeToGrid",
+        handle, "typeOfLevel", "name", "units", "stepType", "resolutionAndComponentFlags",
         "dataDate", "dataTime", "validityDate", "validityTime",
     )  # fmt: skip
     kind, level = keys["typeOfLevel"], eccodes.codes_get(handle, "level", float)
     attrs = {"long_name": keys["name"], "units": keys["units"]}
     if name in ("u", "v"):
-        attrs["GRIB_uvRelativeToGrid"] = keys.get("uvRelativeToGrid", 0)
+        # ecCodes has no uvRelativeToGrid for a polar stereographic grid in GRIB 2.
+        flags = keys.get("resolutionAndComponentFlags", 0)
+        attrs["GRIB_uvRelativeToGrid"] = int(flags & _WIND_ALONG_AXES > 0)
     if keys["stepType"] == "accum":
         eccodes.codes_set(handle, "stepUnits", "m")
         start, end = (eccodes.codes_get(handle, key, int) for key in ("startStep", "endStep"))

@@ -42,6 +42,11 @@ def levels_of(fields: xr.Dataset, name: str) -> np.ndarray:
     return levels[~np.isin(levels, gaps.levels)] if gaps else levels
 
 
+def rain_hours(fields: xr.Dataset) -> float | None:
+    """The period over which `convective_rain` fell, if the file says."""
+    return fields["convective_rain"].attrs.get("accumulation_hours", fields.attrs.get("rain_hours"))
+
+
 def need(
     fields: xr.Dataset, names: Sequence[str], levels: Sequence[float] | np.ndarray | None = None
 ) -> xr.Dataset:

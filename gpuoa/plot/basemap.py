@@ -16,11 +16,14 @@ from matplotlib.path import Path
 
 from gpuoa.earth.grid import Grid
 from gpuoa.earth.sphere import distance, wrap
+from gpuoa.gridded.sampling import covers
 from gpuoa.gridded.selection import Region
 from gpuoa.plot.coasts import is_land, shores
 from gpuoa.plot.figures import plain, units_per_inch
 from gpuoa.plot.graticule import label_graticule, parallels_and_meridians
 from gpuoa.plot.views import View, view_of
+
+NO_DATA = "#c4c4c4"
 
 _LAND, _SHORE, _GRATICULE = "#efebe0", "#7d7666", "#9aa3ab"
 _LARGEST = (12.0, 8.5)  # inches
@@ -132,7 +135,17 @@ def base_map(area: Grid | Region, *, axes: Axes | None = None) -> BaseMap:
     assert figure is not None
     sheet = BaseMap(figure, axes, view)
     _draw_ground(sheet, (left, right, bottom, top))
+    if isinstance(area, Grid) and view.disc:
+        _grey_cap(sheet, area)
     return sheet
+
+
+def _grey_cap(sheet: BaseMap, grid: Grid) -> None:
+    """Mark the pole where a grid stops short of it, since no shading means zero."""
+    pole, edge = (90.0, grid.y[-1]) if grid.y.mean() >= 0 else (-90.0, grid.y[0])
+    if not covers(grid, np.array(pole), np.array(0.0)):
+        ring = np.stack(sheet.project(np.array(edge), np.linspace(0, 360, 181)), axis=1)
+        sheet.axes.add_patch(Polygon(ring, color=NO_DATA, alpha=0.7, linewidth=0, zorder=2))
 
 
 def _draw_ground(sheet: BaseMap, extent: tuple[float, float, float, float]) -> None:

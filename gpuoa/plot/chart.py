@@ -9,18 +9,18 @@ from gpuoa.earth.grid import Grid
 from gpuoa.errors import InputError, unknown, warn
 from gpuoa.files import PathLike
 from gpuoa.gridded.reading import GridSource, open_grids
-from gpuoa.gridded.seasons import ALL_YEAR, is_climatology
 from gpuoa.gridded.selection import Region, crop, levels_of, need, need_times, source_of
 from gpuoa.lows.tables import read_tracks
 from gpuoa.plot import layers
 from gpuoa.plot.basemap import BaseMap, base_map
 from gpuoa.plot.canvas import Canvas
+from gpuoa.plot.convection import NEEDED, convection_chart
 from gpuoa.plot.figures import check_picture, save
+from gpuoa.plot.headings import heading, when
 from gpuoa.plot.shading import isotachs, shade
 from gpuoa.times import TimeLike, parse_time
 
 _CHARTED = ("z", "t", "u", "v")
-_LONGEST_NAME = 45
 
 
 def draw_chart(
@@ -38,9 +38,14 @@ def draw_chart(
     It shows heights, isotherms, winds and stations, as far as the input has them, at `level` hPa
     (by default 500, or the nearest) and `time` (by default the first). `field` shades that
     variable in place of the isotherms. `region` is W, E, S, N, and `lows` a table of tracks.
+    What `diagnose` gives is drawn as its chart of four panels, unless a field is named.
     """
     check_picture(path)
-    sheet = chart(open_grids(fields), level, time, field, region, lows)
+    fields = open_grids(fields)
+    if (field, level) == (None, None) and lows is None and set(NEEDED) <= fields.keys():
+        save(figure := convection_chart(_one_time(fields, time, region)), path)
+        return figure.get_suptitle()
+    sheet = chart(fields, level, time, field, region, lows)
     save(sheet.figure, path)
     titles = sheet.axes.get_title("left"), sheet.axes.get_title("right")
     return ", ".join(filter(None, titles)).replace(r"\$", "$")
@@ -56,8 +61,7 @@ def chart(
 ) -> BaseMap:
     """The chart of opened grids, not yet saved."""
     tracks = None if lows is None else read_tracks(lows)
-    index = 0 if time is None else need_times(fields, np.array([parse_time(time)]))[0]
-    fields = crop(fields.isel(time=[index]), region)
+    fields = _one_time(fields, time, region)
     field = _shaded(fields, field)
     level = _level(fields, field, level)
     now = fields.isel(time=0)
@@ -67,11 +71,16 @@ def chart(
     key = _draw_fields(canvas, now, level, field) + _draw_stations(canvas.sheet, now)
     if tracks is not None:
         key += layers.lows(canvas.sheet, tracks, fields["time"].values[0])
-    canvas.sheet.title(_heading(fields, level, field), _when(fields))
+    canvas.sheet.title(heading(fields, level, field), when(fields))
     canvas.sheet.key(key)
     if "simulated" in fields.attrs:
         canvas.sheet.stamp("SIMULATED DATA")
     return canvas.sheet
+
+
+def _one_time(fields: xr.Dataset, time: TimeLike | None, region: Region | None) -> xr.Dataset:
+    index = 0 if time is None else need_times(fields, np.array([parse_time(time)]))[0]
+    return crop(fields.isel(time=[index]), region)
 
 
 def _shaded(fields: xr.Dataset, asked: str | None) -> str | None:
@@ -93,6 +102,8 @@ def _level(fields: xr.Dataset, field: str | None, asked: float | None) -> float 
     """The level to draw, checked against the first variable that has levels."""
     names = [name for name in (field, "z", "u") if name and levels_of(fields, name).size]
     if not names:
+        if asked is not None:
+            warn(f"{field} has no pressure levels, so the level {asked:g} is not used")
         return None
     if asked is not None:
         need(fields, names[:1], [asked])
@@ -125,6 +136,8 @@ def _draw_fields(
         key += layers.isotherms(canvas, has["t"])
     if level and windy and not str(field).endswith("_error"):
         key += layers.barbs(canvas, has["u"], has["v"], level)
+    if (main := field or "z") in has:
+        key += layers.gaps(canvas, has[main])
     return key
 
 
@@ -135,33 +148,3 @@ def _draw_stations(sheet: BaseMap, now: xr.Dataset) -> list[Artist]:
     status = now["station_status"].values if "station_status" in now else np.ones(lat.shape)
     names = now["station_id"].values if "station_id" in now.variables else None
     return layers.stations(sheet, lat, lon, status, names)
-
-
-def _heading(fields: xr.Dataset, level: float | None, field: str | None) -> str:
-    """As `500 hPa analysis`, `500 hPa 24-hour forecast` or `Convective rain`."""
-    time = fields["time"].values[0]
-    start = fields.coords.get("forecast_reference_time", fields["time"]).values[0]
-    kind = f"{(time - start) / np.timedelta64(1, 'h'):g}-hour forecast" if start < time else ""
-    if level and field in (None, "z_change"):
-        return f"{level:g} hPa {kind or ('analysis' if 'station_lat' in fields else 'chart')}"
-    name = str(fields[field].attrs.get("long_name", field))
-    name = name if len(name) <= _LONGEST_NAME else str(field)
-    if "level" in fields[field].dims:
-        name = f"{level:g} hPa {name}"
-    elif name != field:
-        name = name[:1].upper() + name[1:]
-    return f"{name}, {kind}" if kind else name
-
-
-def _when(fields: xr.Dataset) -> str:
-    """As `18 Aug 1991 12:00 UTC`."""
-    if "period" in fields.attrs:
-        return str(fields.attrs["period"])
-    if fields["time"].attrs.get("season") == ALL_YEAR:
-        return ""
-    time = pd.Timestamp(fields["time"].values[0])
-    day = f"{time.day} {time.month_name()[:3]}"
-    text = f"{day} {time.year} {time.hour:02}:{time.minute:02} UTC"
-    member = fields.attrs.get("ensemble_member")
-    text = f"climatology for {day}" if is_climatology(fields) else text
-    return text if member is None else f"member {member}, {text}"

@@ -17,9 +17,15 @@ from gpuoa.plot.shading import shade
 from gpuoa.plot.views import view_of
 from gpuoa.times import format_time
 
+NEEDED = (
+    "upper_u", "upper_v", "upper_wind_speed", "upper_divergence", "upper_diffluence",
+    "jet_entrance", "lower_u", "lower_v", "lower_wind_speed", "moisture_flux_convergence",
+    "temperature_advection", "deformation", "dilatation_axis", "theta_e", "k_index", "total_totals",
+)  # fmt: skip
+
 _PANEL = (7.5, 6.0)  # inches, at most
 _GAPS = (1.9, 1.3)  # inches, for a scale at the side, and a heading and key between rows
-_GREEN, _INK, _PURPLE, _GREY = "#0b6b2f", "#222222", "#7b2d9b", "#c4c4c4"
+_GREEN, _INK, _PURPLE = "#0b6b2f", "#222222", "#7b2d9b"
 _K_INDEX = (25, 30, 35, 40)  # °C; thunderstorms grow likelier with each
 _TOTAL_TOTALS = 48.0
 
@@ -44,7 +50,7 @@ def convection_chart(signs: xr.Dataset) -> Figure:
         if np.isfinite(canvas.linear(values)).any():
             shade(canvas, values, now[name].attrs, name)
         canvas.sheet.title(title)
-        canvas.sheet.key([*draw(canvas, now), *_gaps(canvas, values)])
+        canvas.sheet.key([*draw(canvas, now), *layers.gaps(canvas, values)])
         if "simulated" in signs.attrs:
             canvas.sheet.stamp("SIMULATED DATA")
     when = format_time(signs["time"].values[0]).replace("T", " ")
@@ -63,15 +69,6 @@ def _four_maps(grid: Grid) -> tuple[Figure, list[Canvas]]:
     corners = [panel_and_gap * place for place in ((0, 1), (1, 1), (0, 0), (1, 0))]
     axes = [figure.add_axes((*corner / size, *panel / size)) for corner in corners]
     return figure, [Canvas(base_map(grid, axes=one), grid) for one in axes]
-
-
-def _gaps(canvas: Canvas, values: np.ndarray) -> list[Artist]:
-    """Grey where the shaded field has no value, since no shading means zero."""
-    gaps = canvas.linear(np.isnan(values).astype(float))
-    if not (gaps > 0).any():
-        return []
-    canvas.sheet.axes.contourf(*canvas.points, gaps, [1e-6, 2], colors=_GREY, alpha=0.7, zorder=2)
-    return [Patch(color=_GREY, label="No data")]
 
 
 def _jet_streaks(canvas: Canvas, now: xr.Dataset) -> list[Artist]:

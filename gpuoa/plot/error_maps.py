@@ -11,6 +11,7 @@ from gpuoa.gridded.axes import rising_longitudes
 from gpuoa.gridded.selection import Region
 from gpuoa.plot.basemap import BaseMap, base_map
 from gpuoa.plot.canvas import Canvas
+from gpuoa.plot.layers import gaps
 from gpuoa.plot.shading import shade, units_text
 from gpuoa.plot.views import view_of
 from gpuoa.verify.scales import BAND_EDGES_KM
@@ -36,7 +37,8 @@ def grid_errors(errors: xr.Dataset, names: Sequence[str]) -> Figure:
     for sheet, name in zip(sheets := _panels(grid, errors, names), names, strict=True):
         label = "mean error" if name == "mean_error" else "RMS error"
         attrs = errors[name].attrs | {"long_name": label}
-        shade(Canvas(sheet, grid), errors[name].values, attrs, name)
+        shade(canvas := Canvas(sheet, grid), errors[name].values, attrs, name)
+        gaps(canvas, errors[name].values)
     return sheets[0].figure
 
 

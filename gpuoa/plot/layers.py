@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.path import Path
 
 from gpuoa.earth.thermodynamics import ZERO_CELSIUS
-from gpuoa.plot.basemap import BaseMap
+from gpuoa.plot.basemap import NO_DATA, BaseMap
 from gpuoa.plot.canvas import Canvas
 from gpuoa.plot.figures import plain
 from gpuoa.plot.labels import HALO, label_contours, write
-
-KNOT = 1852 / 3600  # m/s
+from gpuoa.soundings.units import KNOT
 
 _INK, _RED, _BLUE, _BARB, _VIOLET = "#111111", "#c8321e", "#1d4fa3", "#3c4b5c", "#7b2d9e"
 _BARB_INCHES = 0.48
@@ -45,7 +45,7 @@ def heights(canvas: Canvas, z: np.ndarray, level: float, width: float) -> list[A
     step = levels[1] - levels[0]
     x, y = canvas.points
     for letter, sign, colour in (("L", 1, _RED), ("H", -1, _BLUE)):
-        for place in canvas.lowest(sign * meshed, _CENTRE_INCHES, step / 3):
+        for place in canvas.lowest(sign * meshed, _CENTRE_INCHES, step / 5):
             for text, size, drop in ((letter, 16, 0), (f"{meshed[place]:.0f}", 8, 11)):
                 write(
                     canvas, text, x[place], y[place], drop, size=size, color=colour, weight="bold"
@@ -86,6 +86,17 @@ def barbs(canvas: Canvas, u: np.ndarray, v: np.ndarray, level: float) -> list[Ar
         )  # fmt: skip
     label = f"{level:g} hPa wind: barb 10 kt, pennant 50 kt"
     return [Line2D([], [], ls="none", marker=_BARB_SIGN, ms=18, mew=0.7, color=_BARB, label=label)]
+
+
+def gaps(canvas: Canvas, values: np.ndarray) -> list[Artist]:
+    """Grey where a field has no value, since no shading means zero."""
+    blank = canvas.linear(np.isnan(values).astype(float))
+    if not (blank > 0).any():
+        return []
+    canvas.sheet.axes.contourf(
+        *canvas.points, blank, [1e-6, 2], colors=NO_DATA, alpha=0.7, zorder=2
+    )
+    return [Patch(color=NO_DATA, label="No data")]
 
 
 def stations(

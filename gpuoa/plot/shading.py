@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gpuoa.plot.canvas import Canvas
 from gpuoa.plot.figures import plain
-from gpuoa.plot.layers import KNOT
+from gpuoa.soundings.units import KNOT
 
 _RAIN_STEPS = np.array([0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000])
 _PALETTES = (

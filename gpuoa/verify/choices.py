@@ -10,7 +10,7 @@ from gpuoa.errors import InputError, warn
 from gpuoa.gridded.names import KNOWN, plain_units
 from gpuoa.gridded.reading import GridSource, open_grids
 from gpuoa.gridded.sampling import stored_as
-from gpuoa.gridded.selection import levels_of, listed, need, source_of
+from gpuoa.gridded.selection import levels_of, listed, need, rain_hours, source_of
 from gpuoa.gridded.sources import NoGridError
 from gpuoa.soundings.reading import read
 from gpuoa.verify.pairing import Levels, is_soundings
@@ -99,12 +99,10 @@ def _check_meaning(forecast: xr.Dataset, truth: xr.Dataset, name: str) -> None:
             f"{name} is in {own['units']} in {source_of(forecast)}, "
             f"but in {other['units']} in {source_of(truth)}"
         )
-    hours = [
-        source[name].attrs.get("accumulation_hours", source.attrs.get("rain_hours"))
-        for source in (forecast, truth)
-    ]
-    if name == "convective_rain" and None not in hours and hours[0] != hours[1]:
-        warn(f"the forecast's rain is of {hours[0]:g} hours, and the truth's of {hours[1]:g}")
+    if name == "convective_rain":
+        said, seen = rain_hours(forecast), rain_hours(truth)
+        if said and seen and said != seen:
+            warn(f"the forecast's rain is of {said:g} hours, and the truth's of {seen:g}")
 
 
 def main_level(levels: Levels) -> float | None:

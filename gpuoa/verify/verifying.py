@@ -23,7 +23,7 @@ from gpuoa.verify.tally import Tally
 from gpuoa_backends import Backend, select
 
 
-def verify(
+def verify_forecast(
     forecast: GridSource,
     truth: GridSource,
     *,
@@ -57,8 +57,10 @@ def verify(
     wanted = {"levels": levels, "start": np.fmin(starts, times).min(), "end": times[-1]}
     real = open_truth(truth, {**(sounding_options or {}), **wanted})
     chosen = common_fields(model, real, [fields] if isinstance(fields, str) else fields, levels)
-    if thresholds is not None and (len(chosen) > 1 or not np.isfinite(thresholds).all()):
-        raise InputError(f"thresholds are numbers for one field: choose from {listed(chosen)}")
+    if thresholds is not None and len(chosen) > 1:
+        raise InputError(f"thresholds suit one field: choose from {listed(chosen)} with --fields")
+    if thresholds is not None and not (np.size(thresholds) and np.isfinite(thresholds).all()):
+        raise InputError(f"thresholds must be finite numbers, not {thresholds}")
     pairing = pair(model, real, region, regrid)
     record = Record.of(pairing, hours, climatology, list(chosen))
     limits = None if thresholds is None else device.asarray(np.array(thresholds, float, ndmin=1))

@@ -10,7 +10,8 @@ from gpuoa.gridded.reading import open_grids
 eccodes = pytest.importorskip("eccodes")
 
 PLANE = {
-    "shapeOfTheEarth": 6, "Nx": 5, "Ny": 4, "jScansPositively": 1, "uvRelativeToGrid": 1,
+    "shapeOfTheEarth": 6, "Nx": 5, "Ny": 4, "jScansPositively": 1,
+    "resolutionAndComponentFlags": 56,  # steps are given, and winds lie along the axes
     "latitudeOfFirstGridPointInDegrees": 30, "longitudeOfFirstGridPointInDegrees": 240,
     "Dx": 900_000_000, "Dy": 900_000_000,
 }  # fmt: skip

@@ -6,9 +6,10 @@ from matplotlib.quiver import Barbs
 from gpuoa.earth.grid import Grid
 from gpuoa.earth.sphere import distance
 from gpuoa.errors import DataWarning
+from gpuoa.forecast.diagnosis import diagnose
 from gpuoa.gridded.reading import open_grids
 from gpuoa.plot.basemap import base_map
-from gpuoa.plot.chart import chart
+from gpuoa.plot.chart import chart, draw_chart
 from gpuoa.plot.coasts import is_land
 from tests.gridded.made import days, fields
 
@@ -20,6 +21,8 @@ GRIDS = {
     "global": (Grid.latlon(0, 360, -90, 90, 3), 45, -60),
     "lambert": (Grid.named("hu"), 40, 130),
 }
+
+pytestmark = pytest.mark.usefixtures("small_pictures")
 
 
 def with_low(grid, lat, lon):
@@ -121,3 +124,19 @@ def test_the_command_writes_a_picture_or_one_line(cli, tmp_path):
         assert (done.code, done.err.count("\n")) == (1, 1)
         assert message in done.err
     assert picture.read_bytes() == drawn
+
+
+def test_gaps_are_grey_and_an_error_field_has_a_plain_name():
+    made = fields(PACIFIC).assign(z_error=lambda made: made.z.drop_attrs(deep=False) / 300)
+    made.z_error[..., :4, :4] = np.nan
+    sheet = chart(open_grids(made), field="z_error")
+    assert sheet.axes.get_title("left") == "500 hPa error in geopotential height"
+    assert "No data" in texts(sheet)
+
+
+def test_a_diagnosis_is_drawn_as_its_chart(tmp_path):
+    made = fields(PACIFIC, 1, (850, 700, 500, 300))
+    signs = diagnose(made.assign(td=(made.t - 5).drop_attrs(deep=False)))
+    heading = draw_chart(signs, tmp_path / "signs.pdf")
+    assert heading == "Signs of organised convection, 2020-01-01 00:00 UTC"
+    assert (tmp_path / "signs.pdf").read_bytes().startswith(b"%PDF")

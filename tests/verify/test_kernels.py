@@ -7,6 +7,7 @@ from gpuoa.verify.events import CELLS, contingency, event_scores
 from gpuoa.verify.moments import Moments, correlation, errors, gradient_sums, moments, pooled
 from gpuoa.verify.scales import BAND_EDGES_KM, BandPass, zonal_power
 from gpuoa_backends import to_host
+from tests.counting import count, strict_backend
 
 scores = pytest.importorskip("scores")
 PRECISIONS = pytest.mark.parametrize(("precision", "rtol"), [("float64", 1e-9), ("float32", 1e-3)])
@@ -67,6 +68,44 @@ def test_fang_and_chens_tables():
     printed = {"percent_correct": 80, "bias": 0.6, "threat": 0.33, "false_alarm_ratio": 0.33}
     assert {name: round(float(found[name]), 2) for name in printed} == printed
     assert np.isnan(event_scores(hits=0, misses=0, false_alarms=0, correct_negatives=5)["threat"])
+
+
+@pytest.mark.parametrize(
+    ("observed", "forecast", "both", "printed"),
+    [
+        (25, 15, 0, {"bias": 0.6}),
+        (25, 15, 15, {"bias": 0.6}),
+        (30, 10, 10, {"threat": 0.33}),
+        (10, 30, 10, {"threat": 0.33}),
+        (25, 35, 10, {"detection": 0.4, "miss_rate": 0.6}),
+        (25, 40, 25, {"detection": 1, "miss_rate": 0}),
+        (35, 15, 10, {"post_agreement": 0.67, "false_alarm_ratio": 0.33}),
+        (25, 25, 10, {"post_agreement": 0.4, "false_alarm_ratio": 0.6}),
+        (25, 10, 10, {"post_agreement": 1, "false_alarm_ratio": 0}),
+    ],
+)
+def test_the_areas_in_fang_and_chens_figures(observed, forecast, both, printed):
+    cell = np.arange(100).reshape(10, 10)
+    seen, said = cell < observed, (cell >= observed - both) & (cell < observed - both + forecast)
+    cells = contingency(said * 1.0, seen * 1.0, np.ones((10, 10)), np.ones(1))[:, 0]
+    found = event_scores(**dict(zip(CELLS, cells, strict=True)))
+    assert {name: round(float(found[name]), 2) for name in printed} == printed
+
+
+def test_array_calls_do_not_grow_with_the_cases():
+    on = strict_backend()
+    bands, weights = BandPass(Grid.latlon(0, 8, 0, 5), on), on.asarray(np.ones((6, 9)))
+
+    def work(fields):
+        moments(fields, fields, weights)
+        gradient_sums(fields, fields, weights, True)
+        contingency(fields, fields, weights, weights[0, :2])
+        zonal_power(bands(fields))
+
+    work(on.asarray(np.ones((1, 6, 9))))  # loads the FFT
+    few, many = (count(lambda n=n: work(on.asarray(np.ones((n, 6, 9))))) for n in (2, 20))
+    assert many == few
+    assert many.waits == 0
 
 
 @PRECISIONS

@@ -6,10 +6,12 @@ from gpuoa.earth.grid import Grid
 from gpuoa.errors import DataWarning, InputError
 from gpuoa.gridded import streaming
 from gpuoa.gridded.reading import open_grids
-from gpuoa.verify.verifying import verify
+from gpuoa.verify.verifying import verify_forecast as verify
 from tests.gridded.made import WORLD, days, fields, height
 
 ASIA = Grid.latlon(100, 200, 10, 60, 10)
+
+pytestmark = pytest.mark.usefixtures("small_pictures")
 
 
 def forecast(grid=WORLD, count=4):
@@ -149,3 +151,19 @@ def test_a_low_forecast_too_far_west_is_found_to_the_east(cli, tmp_path):
     pictures = {"low_octants", "z500_errors", "z500_bands", "z500_section", "z500_series"}
     assert {path.stem for path in out.glob("*.png")} == pictures
     assert open_grids(out / "z500_errors.nc").mean_error.sel(lat=35, lon=122).max() < -50
+
+
+def test_real_persistence_agrees_with_the_scores_package(data):
+    scores = pytest.importorskip("scores")
+    z = open_grids(data / "grids" / "ncep_hgt_202201.nc").z.sel(level=[500]).astype(float)
+    normal = data / "grids" / "ncep_hgt_daily_climatology.nc"
+    stale, real = z[:-1].assign_coords(time=z.time[1:]), z[1:]
+    found = verify(stale, z, region=(0, 360, 30, 70), hours=24, climatology=normal)
+    own, persistence = rows(found).values()
+    stale, real = (one.sel(lat=slice(30, 70)) for one in (stale, real))
+    weights = scores.functions.create_latitude_weights(real.lat)
+    for name in ("mean_error", "mae", "rmse"):
+        expected = float(getattr(scores.continuous, name)(stale, real, weights=weights))
+        assert (own[name], persistence[name]) == pytest.approx((expected, expected))
+    assert own["persistence_skill"] == pytest.approx(0, abs=1e-9)
+    assert 0.5 < own["anomaly_correlation"] < own["correlation"]
