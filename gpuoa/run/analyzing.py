@@ -95,6 +95,7 @@ def _in_memory(soundings: xr.Dataset, job: Job, backend: Backend, memory: int | 
             {name: array[cases] for name, array in fields.items()},
             slice(0, cases.stop - cases.start),
         )
+        period.release()
         status.append(period.status)
         empty.append(period.empty)
         entries.append(labels.period_entry(times[cases], period.settings))

@@ -53,7 +53,7 @@ def finish(
             status = np.zeros((len(stations), period.times.size, analysis.sizes["level"]), np.int8)
             status[stations.get_indexer(table)] = notes(period)["station_status"]
             arrays["station_status"][:, period.start : period.start + period.times.size] = status
-            for piece in period.pieces(chunk_times(job.grid)):
+            for piece in period.pieces(chunk_times(job.grid.shape)):
                 if old and period.load is None:
                     _carry(old, period.start - period.old_start, piece, job, work, arrays)
                 else:
@@ -86,7 +86,7 @@ def _without_values(
 
 def _carry(old: Existing, shift: int, piece: Piece, job: Job, work: Work, arrays: Arrays) -> None:
     """Bring over a piece that lay `shift` times earlier in the old store."""
-    whole = is_zarr(work.output) and not shift and piece.size == chunk_times(job.grid)
+    whole = is_zarr(work.output) and not shift and piece.size == chunk_times(job.grid.shape)
     if whole and link_chunks(old.path, work.output, job.fields, piece, old.dataset.sizes["level"]):
         return
     for name in job.fields:

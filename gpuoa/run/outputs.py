@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpuoa.earth.grid import Grid
 from gpuoa.errors import InputError, require
 from gpuoa.run.labels import STATUS_DIMS
 from gpuoa.run.schedule import Piece
@@ -23,14 +22,15 @@ STORED = "float32"
 SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
 
 _CHUNK_BYTES = 2**20
+_NETCDF_CHUNK_BYTES = 2**16  # its chunks are not files, so small ones cost little
 _MOST_TIMES = 64
 
 Arrays = Mapping[str, Any]  # arrays on disk, to be assigned by slices of time
 
 
-def chunk_times(grid: Grid) -> int:
-    """Times in a chunk of one level: a power of two that gives about a megabyte."""
-    fitting = _CHUNK_BYTES // (grid.shape[0] * grid.shape[1] * np.dtype(STORED).itemsize)
+def chunk_times(shape: tuple[int, ...], size: int = _CHUNK_BYTES) -> int:
+    """Times in a chunk of one level of a grid: a power of two that gives about so many bytes."""
+    fitting = size // (shape[-2] * shape[-1] * np.dtype(STORED).itemsize)
     return min(2 ** (max(fitting, 1).bit_length() - 1), _MOST_TIMES)
 
 
@@ -38,7 +38,7 @@ def is_zarr(path: Path) -> bool:
     return path.suffix == ".zarr"
 
 
-def start_zarr(path: Path, names: tuple[str, ...], shape: tuple[int, ...], chunk: int) -> None:
+def start_zarr(path: Path, names: tuple[str, ...], shape: tuple[int, ...]) -> None:
     """Make or resize the fields' arrays, and drop all else. xarray cannot open the result."""
     zarr = require("zarr", "zarr", "writing Zarr")
     if path.exists():
@@ -52,7 +52,7 @@ def start_zarr(path: Path, names: tuple[str, ...], shape: tuple[int, ...], chunk
             group[name].resize(shape)
             group[name].attrs.put({})
         else:
-            _zarr_array(group, name, shape, (chunk, 1, *shape[2:]), STORED)
+            _zarr_array(group, name, shape, (chunk_times(shape), 1, *shape[2:]), STORED)
 
 
 def open_zarr_fields(path: Path, names: tuple[str, ...]) -> Arrays:
@@ -107,7 +107,7 @@ def _zarr(path: Path, rest: xr.Dataset, empty: dict[str, xr.DataArray]) -> Itera
     group: Any = zarr.open_group(path, mode="r+", zarr_format=2)
     for name, variable in empty.items():
         if name not in group:
-            _zarr_array(group, name, variable.shape, _status_chunks(variable), variable.dtype)
+            _zarr_array(group, name, variable.shape, _chunks(variable), variable.dtype)
         attributes = {key: np.asarray(one).tolist() for key, one in _attributes(variable).items()}
         group[name].attrs.put(attributes | {"_ARRAY_DIMENSIONS": list(variable.dims)})
     yield open_zarr_fields(path, tuple(empty))
@@ -125,15 +125,14 @@ def _netcdf(path: Path, rest: xr.Dataset, empty: dict[str, xr.DataArray]) -> Ite
         rest.to_netcdf(path, engine="netcdf4")
         with netCDF4.Dataset(path, "a") as file:
             for name, variable in empty.items():
-                status = variable.dims == STATUS_DIMS
                 array = file.createVariable(
                     name,
                     variable.dtype,
                     tuple(map(str, variable.dims)),
                     compression="zlib",
                     complevel=1,
-                    chunksizes=_status_chunks(variable) if status else (1, 1, *variable.shape[2:]),
-                    fill_value=None if status else np.nan,
+                    chunksizes=_chunks(variable, _NETCDF_CHUNK_BYTES),
+                    fill_value=_fill(variable.dtype),
                     chunk_cache=4 * _CHUNK_BYTES,
                 )
                 array.setncatts(_attributes(variable))
@@ -148,16 +147,21 @@ def _netcdf(path: Path, rest: xr.Dataset, empty: dict[str, xr.DataArray]) -> Ite
 def _zarr_array(group: Any, name: str, shape: tuple, chunks: tuple, dtype: Any) -> None:
     from numcodecs import Blosc
 
-    fill = np.nan if np.dtype(dtype).kind == "f" else None
     codec = Blosc("lz4", clevel=5, shuffle=Blosc.SHUFFLE)
     group.create_array(
-        name, shape=shape, chunks=chunks, dtype=dtype, compressors=codec, fill_value=fill
+        name, shape=shape, chunks=chunks, dtype=dtype, compressors=codec, fill_value=_fill(dtype)
     )
 
 
-def _status_chunks(status: xr.DataArray) -> tuple[int, ...]:
-    stations, times, levels = status.shape
-    return max(stations, 1), min(times, _MOST_TIMES), levels
+def _chunks(variable: xr.DataArray, size: int = _CHUNK_BYTES) -> tuple[int, ...]:
+    if variable.dims == STATUS_DIMS:
+        stations, times, levels = variable.shape
+        return max(stations, 1), min(times, _MOST_TIMES), levels
+    return min(chunk_times(variable.shape, size), len(variable)), 1, *variable.shape[2:]
+
+
+def _fill(dtype: Any) -> float | None:
+    return np.nan if np.dtype(dtype).kind == "f" else None
 
 
 def _attributes(variable: xr.DataArray) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """One period of soundings: checked, fitted and planned once, then analysed in chunks of times."""
 
+import gc
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +19,8 @@ from gpuoa.run.stations import reporting
 from gpuoa_backends import Backend, is_out_of_memory, to_host
 
 Fields = dict[str, np.ndarray]
+
+_WORTH_COLLECTING = 1  # seconds of work; a quicker plan is small, and collecting takes a tenth
 
 
 class PeriodAnalysis:
@@ -74,6 +77,13 @@ class PeriodAnalysis:
             network = network or job.method.prepare(observations, backend, job.precision)
             self._analyser = network.analyser(observations, job.grid, errors=job.errors)
         self.settings = network.settings
+
+    def release(self) -> None:
+        """Free the plan before the next is made; its caches hold it in cycles of references."""
+        vars(self).pop("_analyser", None)
+        self._background = None
+        if self.clock.total() > _WORTH_COLLECTING:
+            gc.collect()
 
     def allocate(self, times: int, dtype: str) -> Fields:
         return {name: np.empty((times, *self.shape), dtype) for name in self.job.fields}

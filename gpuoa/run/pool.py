@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from gpuoa.errors import DataWarning, InputError, require, warn
@@ -137,9 +138,29 @@ def open_pool(workers: int | None = None, scheduler: str | None = None) -> Itera
         if workers is None:
             client = stack.enter_context(_connect(distributed, str(scheduler)))
         else:
-            cluster = stack.enter_context(_local_cluster(distributed, workers))
-            client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+            with _holding_interrupts():
+                cluster = stack.enter_context(_local_cluster(distributed, workers))
+                client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         yield DaskPool(client)
+
+
+@contextmanager
+def _holding_interrupts() -> Iterator[None]:
+    """Put off Ctrl-C, since half a cluster cannot be closed. New processes never get it."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would lift the block
+    held: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: held.append(number))
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+        signal.signal(signal.SIGINT, handler)
+    if held:
+        signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager

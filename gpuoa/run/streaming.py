@@ -59,12 +59,12 @@ def stream(
         draft.drop_if_published(record)
         return Outcome(record.times, record.times.size, 0, 0)
     work = draft.begin(record, replaces=overwrite or draft.replaces, overwrite=overwrite)
-    chunk = chunk_times(job.grid)
+    chunk = chunk_times(job.grid.shape)
     pieces = [piece for period in fresh for piece in period.pieces(chunk)]
     work.keep_only(name for piece in pieces for name in (piece.name, piece.period))
     if is_zarr(work.output):
         shape = (record.times.size, source.outline.sizes["level"], *job.grid.shape)
-        start_zarr(work.output, job.fields, shape, chunk)
+        start_zarr(work.output, job.fields, shape)
     resumed, total = _finished_times(work, pieces), sum(piece.size for piece in pieces)
     with engine.bar("Analysing", "times") as progress, _watching(work, pieces, progress):
         for clock in engine.pool.map(Task.run, _tasks(job, fresh, work, engine)):
@@ -79,7 +79,7 @@ def stream(
 
 def _tasks(job: Job, periods: Sequence[Period], work: Work, engine: Engine) -> list[Task]:
     """A task for each unfinished period; periods are shared only where workers would be idle."""
-    finished, chunk = work.finished(), chunk_times(job.grid)
+    finished, chunk = work.finished(), chunk_times(job.grid.shape)
     left = [
         (period, pieces)
         for period in periods

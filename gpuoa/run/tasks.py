@@ -48,6 +48,7 @@ class Task:
             with clock.timing("writing"):
                 for piece in batch:
                     self._write(piece, {name: fields[name][piece.cases(first)] for name in fields})
+        analysis.release()
         clock.update(analysis.clock)
         return clock
 
@@ -62,7 +63,7 @@ class Task:
 
     def _write(self, piece: Piece, fields: dict[str, np.ndarray]) -> None:
         """A whole Zarr chunk goes straight to its place; all else waits in the piece's file."""
-        if is_zarr(self.work.output) and piece.size == chunk_times(self.job.grid):
+        if is_zarr(self.work.output) and piece.size == chunk_times(self.job.grid.shape):
             self.work.finished()  # stops a worker whose run has ended or begun afresh
             for name, array in open_zarr_fields(self.work.output, self.job.fields).items():
                 array[piece.cases()] = fields[name]
