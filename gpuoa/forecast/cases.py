@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from gpuoa.tables.numbers import is_missing, parse_numbers
 from gpuoa.tables.reading import read_table
 from gpuoa.tables.table import Table
 
-TableSource = PathLike | pd.DataFrame
+TableSource: TypeAlias = PathLike | pd.DataFrame
 
 EVENT = "heavy_rain"
 HEAVY = {"hourly_rain": 15, "daily_rain": 50}  # mm; heavy rain exceeds both

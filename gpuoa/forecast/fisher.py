@@ -53,7 +53,7 @@ def fisher(values: np.ndarray, event: np.ndarray, names: Sequence[str]) -> Fishe
 def _whitening(departures: np.ndarray, size: np.ndarray, names: Sequence[str]) -> np.ndarray:
     """The matrix that turns the scatter within the groups into the identity."""
     spread = np.linalg.norm(departures, axis=0)
-    for place in np.flatnonzero(spread <= _SINGULAR * size):
+    for place in np.flatnonzero(spread <= _SINGULAR * size).tolist():
         raise InputError(
             f"the discriminant is singular: {names[place]} does not vary within the groups; "
             "leave it out with --predictors"
@@ -61,7 +61,7 @@ def _whitening(departures: np.ndarray, size: np.ndarray, names: Sequence[str]) -
     scaled = departures / spread
     variances, axes = np.linalg.eigh(scaled.T @ scaled)
     if variances[0] < _SINGULAR:
-        tied = ", ".join(names[place] for place in np.flatnonzero(np.abs(axes[:, 0]) > 1e-4))
+        tied = ", ".join(np.array(names)[np.abs(axes[:, 0]) > 1e-4])
         raise InputError(
             f"the discriminant is singular: each of {tied} follows from the rest of them; "
             "leave one out with --predictors"

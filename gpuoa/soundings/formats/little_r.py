@@ -62,7 +62,8 @@ def parse(source: Source, options: ReadOptions, log: ReadLog) -> Iterator[Profil
 
 def _blocks(source: Source) -> Iterator[tuple[int, list[str]]]:
     """Each report's first line number, and its lines without the counts."""
-    start, lines = 0, []
+    start = 0
+    lines: list[str] = []
     for number, line in numbered_lines(source):
         if _COUNTS.match(line) or (not start and not re.match(_HEADER, line) and len(line) < 190):
             continue

@@ -32,7 +32,8 @@ class Coded:
 def split_reports(lines: Iterable[tuple[int, str]]) -> Iterator[Coded]:
     """The reports in numbered lines. One ends at "=", at the next one, or with its bulletin."""
     correction, upper_air = 0, True
-    report = previous = None
+    report: Coded | None = None
+    previous: Coded | None = None
     for number, line in lines:
         words = _WORD.findall(line := line.upper())
         stamp = _STAMP.match(line)
@@ -45,7 +46,8 @@ def split_reports(lines: Iterable[tuple[int, str]]) -> Iterator[Coded]:
             if report and (opens or word in _ENDS):
                 if report.identifier or (upper_air and word == "="):
                     yield from _if_report(report, previous)
-                report, previous = None, report if report.identifier else previous
+                previous = report if report.identifier else previous
+                report = None
             if word in _ENDS and word not in "=$;":
                 correction = ord(heading[2]) - ord("A") + 1 if heading and heading[2] else 0
                 upper_air, previous = not heading or heading[1] == "U", None

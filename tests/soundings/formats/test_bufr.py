@@ -68,6 +68,17 @@ def test_a_ship_is_known_by_its_call_sign(decode):
     assert ship.report_z.values[ship.report_level == 500] == 5570
 
 
+@pytest.mark.parametrize(
+    ("issuer", "local", "station"), [(20001, "10954", "10954"), (276, "ALT", "0-276-0-ALT")]
+)
+def test_a_station_with_only_a_wigos_identifier(decode, issuer, local, station):
+    values = clock() | {
+        "wigosIdentifierSeries": 0, "wigosIssuerOfIdentifier": issuer, "wigosIssueNumber": 0,
+        "wigosLocalIdentifierCharacter": local, "pressure": 50000, "airTemperature": 250.0,
+    }  # fmt: skip
+    assert decode(bufr([301150, *WHEN, 7004, 12101], values)).station.item() == station
+
+
 def test_pilot_gives_winds_and_no_heights(decode):
     descriptors = [301001, *WHEN, *PLACE, 7004, 10009, 11001, 11002]
     values = {"pressure": 50000, "nonCoordinateGeopotentialHeight": 5400, "windDirection": 250}

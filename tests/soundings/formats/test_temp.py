@@ -142,6 +142,20 @@ def test_a_ship_has_its_own_position(temp, position, lat, lon):
     assert ship.report_z.item() == 5880
 
 
+@pytest.mark.parametrize(
+    "opening",
+    [
+        "XXAA 63005 99452 70305 14750 50588 07562",
+        "IIAA MOB1 63005 99452 70305 14750 01201 50588 07562",
+        "QQAA DBLK 63001 99452 70305 14750 44150",
+    ],
+)
+def test_dropsondes_mobile_stations_and_pilot_ship(temp, opening):
+    moving = temp(f"{opening} 27030 77999=")
+    assert (moving.report_lat.item(), moving.report_level.item()) == (45.2, 500)
+    assert moving.report_u.item() == approx(30 * KNOT)
+
+
 def test_a_ship_whose_position_fails_its_check_is_skipped(temp):
     soundings = temp(f"UUAA DBLK 13005 99452 70305 14790 50588 07562 25530=\n{PART_A}=")
     assert "line 1: UUAA DBLK 13005: the position" in soundings.attrs["read_skipped"]
