@@ -13,6 +13,7 @@ _HOMES = {
     "read": "gpuoa.soundings.reading",
     "open_grids": "gpuoa.gridded.reading",
     "check": "gpuoa.qc.checking",
+    "list_actions": "gpuoa.qc.summary",
     "analyze": "gpuoa.run.analyzing",
     "validate": "gpuoa.run.validation",
     "BoxOI": "gpuoa.analysis.box_oi",

@@ -8,6 +8,7 @@ import typer
 from gpuoa.cli import check_options as checks
 from gpuoa.cli import options
 from gpuoa.cli import reading_options as reading
+from gpuoa.cli.progress import progress_bar
 from gpuoa.errors import InputError
 from gpuoa.files import check_output, write_dataset, write_table
 
@@ -41,7 +42,7 @@ def command(
     The output keeps each reported value beside the one to use, with a flag that names the check.
     `gpuoa analyze` takes it as an input, and does not check it again.
     """
-    from gpuoa.qc.checking import check
+    from gpuoa.qc.checking import check_years
     from gpuoa.qc.summary import count_actions, list_actions
 
     given = [*inputs, *filter(None, [stations]), *checks.list_files([exclude, keep])]
@@ -55,7 +56,8 @@ def command(
         inputs, levels=levels, start=start, end=end, stations=stations, units=units, month=month,
         dates=dates, hours=hours, window=window,
     )  # fmt: skip
-    checked = check(soundings, exclude=left_out, keep=kept, thin=thin, backend=device)
+    with progress_bar("Checking", "times") as progress:
+        checked = check_years(soundings, left_out, kept, thin, device, progress)
     print(*count_actions(checked).lines(), sep="\n")
     if output:
         write_dataset(checked, output)

@@ -1,6 +1,7 @@
 """`check`: every check, in order, on a Soundings dataset."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -54,17 +55,27 @@ def check(
     calendar year is checked alone. Checked soundings come back as they are, unless they have been
     edited or an option is given: then the checks start again from what was reported.
     """
+    return check_years(soundings, lists.as_names(exclude), lists.as_names(keep), thin, backend)
+
+
+def check_years(
+    soundings: xr.Dataset,
+    exclude: list[str],
+    keep: list[str],
+    thin: bool,
+    backend: str | Backend,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> xr.Dataset:
+    """`check`, telling `progress` how many of the times are done."""
     soundings = storing.conformed(soundings)
-    exclude, keep = lists.as_names(exclude), lists.as_names(keep)
     lists.check_names(storing.identifiers(soundings), exclude, keep)
     if is_checked(soundings) and not (exclude or keep or thin or storing.is_edited(soundings)):
         return soundings
-    years = [
-        check_period(
-            select_times(soundings, cases), exclude=exclude, keep=keep, thin=thin, backend=backend
-        )
-        for cases in periods(soundings["time"].values)
-    ]
+    years = []
+    for cases in periods(soundings["time"].values):
+        progress(cases.start, soundings.sizes["time"])
+        year = select_times(soundings, cases)
+        years.append(check_period(year, exclude=exclude, keep=keep, thin=thin, backend=backend))
     return storing.joined(years)
 
 
@@ -109,11 +120,9 @@ def check_period(
         reject_copies(ledger, backend, np.zeros(ledger.kept.size))
     vertical.finish()
     soundings = storing.with_ledger(soundings, ledger)
-    if not soundings.sizes.get("report"):
-        return soundings
 
-    reports = Observations.of(soundings.isel(station=slice(0))).reports
-    assert reports is not None
+    if (reports := Observations.of(soundings.isel(station=slice(0))).reports) is None:
+        return soundings
     moving = _ledger(soundings, "report_", exclude, keep)
     check_reports(moving, reports, stations, backend)
     leaders, merged = merge(moving, reports, backend)

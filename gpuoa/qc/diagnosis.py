@@ -13,13 +13,14 @@ import numpy as np
 
 from gpuoa.earth.thermodynamics import ZERO_CELSIUS
 from gpuoa.qc.column import Column, inverse_within, times_vector
-from gpuoa.qc.profiles import count, filled, only, running_count
+from gpuoa.qc.profiles import count, filled, mean, only, running_count
 from gpuoa_backends import Array, like, namespace
 
 # For a height, a temperature, the heights from a level up, those below it, and all heights:
 _NEEDED = 25.0, 25.0, 30.0, 32.0, 20.0  # the χ² that the mistake must explain
 _SMALLEST = 30.0, 4.0, 30.0, 30.0, 60.0  # m or K; 30 m is Hu's least tolerance
 _SIGN_CREDIT = 8.0  # less is needed where a mere change of sign mends a temperature
+_GROUND_INVERSION, _LOW_INVERSION = 20.0, 8.0  # K, at the lowest level and at others up to 700 hPa
 _TIE = 4.0  # explanations this close cannot be told apart
 _CLEAR = 12.0  # the lead that lets a sounding be mended before its neighbours are heard
 _MEMORY = 1.0, 0.15  # depths in ln p over which residuals of height and temperature stay alike
@@ -72,7 +73,11 @@ def diagnose(column: Column, state: Array, t: Array, residual: Array, spread: Ar
     pair, pair_merit = _best_pair(pull, overlap, weight, needed - credit)
     hidden = (pair_merit > best) & (pair_merit > 0) & ~xp.any(pair & winner, axis=-1, keepdims=True)
     hidden = hidden & xp.any(pair[:, : 2 * levels], axis=-1, keepdims=True)
-    found = winner & (best > 0) & (xp.abs(size) >= smallest) & ~hidden
+    large = (xp.abs(size) >= smallest) & ((credit > 0) | ~_inversion(column, size, present))
+    # The lowest levels weigh most, but a shift of the whole column must show all the way up.
+    throughout = mean(residual[:, :levels])[:, None] / size[:, -1:] > 0.5
+    large = xp.concat([large[:, :-1], large[:, -1:] & throughout], axis=-1)
+    found = winner & (best > 0) & large & ~hidden
 
     single = xp.any(found[:, : 2 * levels], axis=-1, keepdims=True)
     wrong = ((single & (merit > best - _TIE)) | (hidden & pair))[:, : 2 * levels]
@@ -80,6 +85,20 @@ def diagnose(column: Column, state: Array, t: Array, residual: Array, spread: Ar
     plain_pair = (pair_merit > best + _CLEAR)[:, 0] & (count(wrong, state) == 2)
     clear = xp.where(hidden[:, 0], plain_pair, count(merit > best - _CLEAR, state) == 1)
     return Verdict(wrong, only(~single & (shift != 0), shift), found[:, -1], clear)
+
+
+def _inversion(column: Column, size: Array, present: Array) -> Array:
+    """Mistakes that a shallow inversion imitates: a temperature near the ground that seems cold.
+
+    The air just over it can be much warmer than either end of the layer.
+    """
+    xp, levels = namespace(size), column.levels.size
+    lowest = running_count(present[:, levels:]) == 1
+    t = size[:, levels : 2 * levels]
+    cold = (t < 0) & (t > xp.where(lowest, -_GROUND_INVERSION, xp.full_like(t, -_LOW_INVERSION)))
+    never = xp.zeros_like(size, dtype=xp.bool)
+    cold = cold & like(column.levels >= 700, size)
+    return xp.concat([never[:, :levels], cold, never[:, 2 * levels :]], axis=-1)
 
 
 def _best_pair(pull: Array, overlap: Array, weight: Array, needed: Array) -> tuple[Array, Array]:

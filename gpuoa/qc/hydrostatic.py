@@ -23,12 +23,12 @@ def resolve(
     *,
     heard: tuple[np.ndarray, np.ndarray] | None = None,
     patient: bool = False,
-) -> np.ndarray:
+) -> None:
     """Remove or mend each sounding's mistakes, the plainest first.
 
     `heard` is the neighbours' prediction of z and t and its spread, each (sounding, 2 level).
-    With `patient`, a sounding is left alone where two explanations are close; the result marks
-    those soundings.
+    With `patient`, a sounding is left alone where two explanations are close, or where a run
+    of heights would move: the neighbours may know better.
     """
 
     def kernel(z: Array, t: Array, td: Array, predicted: Array, spread: Array) -> tuple[Array, ...]:
@@ -37,7 +37,7 @@ def resolve(
 
     size, levels = ledger.used["z"].shape
     predicted, spread = heard or np.full((2, size, 2 * levels), np.nan)
-    waiting, shifted = np.zeros((2, size), bool)
+    shifted = np.zeros(size, bool)
     rows = np.flatnonzero(~ledger.kept)
     for attempt in range(_MOST_MISTAKES + 1):
         if not rows.size:
@@ -50,8 +50,7 @@ def resolve(
         run = ~np.isnan(shift)
         acts = wrong.any(axis=1) | run.any(axis=1)
         if patient:
-            waiting[rows] = acts & (run.any(axis=1) | ~clear | (attempt == _MOST_MISTAKES))
-            acts &= ~waiting[rows]
+            acts &= clear & ~run.any(axis=1) & (attempt < _MOST_MISTAKES)
         part.reject(["z"], wrong[:, :levels], Flag.HYDROSTATIC)
         part.reject(["t", "td"], wrong[:, levels:], Flag.HYDROSTATIC)
         part.reject(["z"], whole[:, None], Flag.ANALYSIS)
@@ -66,7 +65,6 @@ def resolve(
         part.reject(["z"], (unsure & ~same) | (attempt == _MOST_MISTAKES), Flag.HYDROSTATIC)
         rows = rows[acts]
         ledger.put(rows, part.take(acts))
-    return waiting
 
 
 def mend(ledger: Ledger, column: Column, backend: Backend) -> None:

@@ -17,10 +17,11 @@ from gpuoa.qc.stations import Stations
 from gpuoa.variables import VARIABLES
 from gpuoa_backends import Array, namespace
 
-LEAST_SOUNDINGS, LEAST_DAYS = 30, 45  # for which a fault must last
+_LEAST_SOUNDINGS, _LEAST_DAYS = 30, 45  # for which a fault must last
 _LEAST_NEIGHBOURS = 3
 _ODD = 1.5  # the mean square of a sounding's scores, from which it speaks for a fault
-_EXPLAINED = 2.0  # the mean square that a bias or a displacement must explain, and half of all
+_STEADY, _MOVED = 2.0, 1.0  # mean squares that a bias and a move must explain, and half of all
+_DWARFED = 16.0  # a fault with a mean square so many times larger disturbs the whole network
 _LEAST_KM = 100.0  # of a displacement
 _ASTRAY = 9.0, 4.0  # mean squares of height and wind, far from the true place
 _FREE_HPA = 700  # below it, the ground can make a station steadily unlike its neighbours
@@ -38,8 +39,8 @@ def correct(stations: Stations, heard: np.ndarray, misfit: np.ndarray) -> np.nda
     first, last = during.argmax(axis=1), times.size - 1 - during[:, ::-1].argmax(axis=1)
     others, near = stations.around(np.arange(stations.size))
     (suspects,) = np.nonzero(
-        (times[last] - times[first] >= np.timedelta64(LEAST_DAYS, "D"))
-        & (during.sum(axis=1) >= LEAST_SOUNDINGS)
+        (times[last] - times[first] >= np.timedelta64(_LEAST_DAYS, "D"))
+        & (during.sum(axis=1) >= _LEAST_SOUNDINGS)
         & (near.sum(axis=1) >= _LEAST_NEIGHBOURS)
         & ~ledger.kept[: stations.size]
     )
@@ -59,6 +60,7 @@ def correct(stations: Stations, heard: np.ndarray, misfit: np.ndarray) -> np.nda
     everywhere = np.zeros(stations.size)
     everywhere[suspects] = strength
     acts = strength > (everywhere[others] * near).max(axis=1)[suspects]
+    acts &= strength * _DWARFED > strength.max()
     suspect, case = np.nonzero(during[suspects] & acts[:, None])
     part = ledger.take(rows[suspect, case])
     part.reject(VARIABLES, misplaced[suspect, None], Flag.POSITION)
@@ -82,9 +84,9 @@ def explain(values: Array, heard: Array, slope: Array, free: Array) -> tuple[Arr
     counted = free | ~xp.any(free)
     total = mean(only(counted, squares(mean(scores**2) ** 0.5)))
     steady = mean(only(counted, mean(bias[..., None] / spread) ** 2))
-    biased = (steady > _EXPLAINED) & (steady > total / 2)
+    biased = (steady > _STEADY) & (steady > total / 2)
     moved, km = _displacement(scores[:, 0, ...], predicted, spread[:, 0, ...], slope, counted)
-    shifted = (moved > _EXPLAINED) & (moved > total[:, 0] / 2) & (km > _LEAST_KM)
+    shifted = (moved > _MOVED) & (moved > total[:, 0] / 2) & (km > _LEAST_KM)
     astray = (total[:, 0] > _ASTRAY[0]) & (total[:, 2] > _ASTRAY[1])
     misplaced = astray | (shifted & (moved > steady[:, 0]))
     strength = xp.max(filled(total[:, :2]), axis=1)

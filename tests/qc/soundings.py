@@ -37,7 +37,11 @@ def from_profile(pressure, celsius, *, surface=0.0, elevation=np.nan, levels=LEV
     t = np.interp(x, np.log(1000 / np.array(pressure)), celsius) + 273.15
     z = surface + 29.271 * np.append(0, np.cumsum((t[1:] + t[:-1]) / 2 * np.diff(x)))
     z, t = (np.interp(np.log(1000 / levels), x, one, np.nan, np.nan) for one in (z, t))
-    values = {"z": z.round()[None, None], "t": t[None, None], "td": (t[None, None] - 30).clip(0, 240)}
+    values = {
+        "z": z.round()[None, None],
+        "t": t[None, None],
+        "td": (t[None, None] - 30).clip(0, 240),
+    }
     return make_soundings(["2001-01-01"], ["A"], [45], [10], levels, values, elevation=[elevation])
 
 

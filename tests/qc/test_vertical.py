@@ -55,6 +55,7 @@ def test_a_negative_1000_hpa_height_left_in_its_code_is_decoded():
     ("pressure", "celsius", "options"),
     [
         ([1000, 960, 850, 700, 300, 100], [-48, -30, -22, -27, -62, -60], {"surface": 350}),
+        ([1000, 985, 850, 300, 100], [-42, -24, -26, -62, -60], {"surface": 250}),
         ([1000, 925, 700, 280, 100], [-4, -4.5, -5, -52, -55], {}),
         ([1000, 350, 300, 100], [-10, -58, -48, -50], {"surface": -300}),
         ([1000, 225, 200, 172, 150, 100], [15, -64, -55, -66, -56, -58], {}),
@@ -65,8 +66,9 @@ def test_a_negative_1000_hpa_height_left_in_its_code_is_decoded():
         ([625, 590, 250, 100], [-80, -44, -74, -86], {"surface": 3490, "elevation": 3488}),
     ],
     ids=[
-        "Siberian inversion", "isothermal near freezing", "tropopause inside a layer",
-        "two tropopauses", "desert", "500 hPa over 6000 m", "polar vortex", "Tibet", "Vostok",
+        "Siberian inversion", "shallow inversion", "isothermal near freezing",
+        "tropopause inside a layer", "two tropopauses", "desert",
+        "500 hPa over 6000 m", "polar vortex", "Tibet", "Vostok",
     ],
 )  # fmt: skip
 def test_real_extremes_pass(pressure, celsius, options):
