@@ -44,7 +44,7 @@ def command(
     wanted = ReadOptions.of(start=start, end=end, stations=stations)
     archive = Archive(url, folder, wanted.start, wanted.end)
     folder.mkdir(parents=True, exist_ok=True)
-    failures = {}
+    failures: dict[str, str] = {}
     try:
         with FileLock(folder / ".fetch.lock", timeout=0):
             chosen = archive.choose(wanted.stations or archive.station_list(), edges)

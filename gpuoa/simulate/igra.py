@@ -61,8 +61,8 @@ def igra_text(soundings: xr.Dataset, station: int) -> bytes:
     )  # fmt: skip
     name = "#" + igra_id(str(soundings["station"].values[station]))
     headers[:, :12] = list(name.encode())
-    for field in ("month", "day", "hour"):
-        headers[:, HEADER_FIELDS[field][0] - 1] |= ord("0")  # a leading blank becomes a zero
+    for part in ("month", "day", "hour"):
+        headers[:, HEADER_FIELDS[part][0] - 1] |= ord("0")  # a leading blank becomes a zero
     return np.insert(levels, firsts, headers, axis=0).tobytes().replace(b"\0", b"")
 
 

@@ -65,7 +65,7 @@ def dataset_profiles(
 def _as_frame(dataset: xr.Dataset, name: str) -> pd.DataFrame:
     """Variables are found by usual name or standard name, on any dimensions."""
     keys = [str(key) for key in dataset.variables]
-    names = {}
+    names: dict[str, str] = {}
     for headings in (keys, [dataset[key].attrs.get("standard_name", "") for key in keys]):
         for key, column in zip(keys, name_columns(headings, COLUMNS), strict=True):
             if column.name in (*COLUMNS, "time") and key not in names.values():

@@ -72,9 +72,9 @@ class Archive:
         if self.start is not None:
             # Early in January, the list may not show the new year yet.
             current = table["last"] >= max(table["last"].max(), time.gmtime().tm_year - 1)
-            chosen &= current | ~(table["last"] < self.start.item().year)
+            chosen &= current | ~(table["last"] < pd.Timestamp(self.start).year)
         if self.end is not None:
-            chosen &= ~(table["first"] > self.end.item().year)
+            chosen &= ~(table["first"] > pd.Timestamp(self.end).year)
         if not chosen.any():
             raise InputError("the list has no station in that region (W,E,S,N) and period")
         return table[chosen].drop_duplicates("id")
@@ -136,7 +136,7 @@ class Archive:
 
     def _recent(self, text: str) -> dict[str, str]:
         """For each id, the shortest file of recent years named in the text that has the period."""
-        year = 0 if self.start is None else self.start.item().year
+        year = 0 if self.start is None else pd.Timestamp(self.start).year
         names = sorted({found[0] for found in _RECENT.finditer(text) if int(found[2]) <= year})
         return {name[:11]: name for name in names}
 

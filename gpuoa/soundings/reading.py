@@ -6,7 +6,7 @@ puts one file on times and levels; `plan_layout` and `assemble` make one dataset
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -24,8 +24,8 @@ from gpuoa.times import TimeLike
 
 __all__ = ["list_files", "read", "read_file", "read_with"]
 
-Input = PathLike | pd.DataFrame | xr.Dataset
-_Item = InputFile | pd.DataFrame | xr.Dataset
+Input: TypeAlias = PathLike | pd.DataFrame | xr.Dataset
+_Item: TypeAlias = InputFile | pd.DataFrame | xr.Dataset
 
 
 def read(
@@ -86,7 +86,8 @@ def read_with(
 def _items(inputs: Any) -> list[_Item]:
     """The files, then what is in memory."""
     lone = isinstance(inputs, str | os.PathLike | pd.DataFrame | xr.Dataset)
-    paths, held = [], []
+    paths: list[PathLike] = []
+    held: list[_Item] = []
     for one in [inputs] if lone or not isinstance(inputs, Iterable) else inputs:
         if isinstance(one, tuple) and all(isinstance(part, pd.DataFrame) for part in one):
             held += one

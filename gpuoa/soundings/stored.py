@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -115,30 +116,28 @@ def to_profiles(soundings: xr.Dataset) -> Profiles:
     fields = np.stack([soundings[name].values for name in VARIABLES])
     time, station = np.nonzero(~np.isnan(fields).all((0, 3)))
     levels = soundings["level"].values.astype(float)
-    sites = (soundings[name].values[station] for name in ("lat", "lon", "elevation"))
+    lat, lon, elevation = (soundings[name].values[station] for name in ("lat", "lon", "elevation"))
+    z, t, td, u, v = fields[:, time, station].reshape(len(VARIABLES), -1)
     fixed = Profiles(
-        soundings["station"].values[station], soundings["time"].values[time], *sites,
+        soundings["station"].values[station], soundings["time"].values[time], lat, lon, elevation,
         np.full(time.size, LAND), np.zeros(time.size, int),
-        np.repeat(np.arange(time.size), levels.size), np.tile(levels, time.size),
-        *fields[:, time, station].reshape(len(VARIABLES), -1), levels=tuple(levels.tolist()),
+        np.repeat(np.arange(time.size), levels.size), np.tile(levels, time.size), z, t, td, u, v,
+        levels=tuple(levels.tolist()),
     )  # fmt: skip
     if not (size := soundings.sizes.get("report", 0)):
         return fixed
-    ids, when, lat, lon, kind, *rows = (
-        soundings[f"report_{name}"].values
-        for name in ("id", "time", "lat", "lon", "kind", "level", *VARIABLES, "top", "thickness")
-    )
-    kind = (kind[:, None] == np.array(KINDS)).argmax(1)
+    same: dict[str, Any] = {
+        name: soundings[f"report_{name}"].values
+        for name in ("time", "lat", "lon", *VARIABLES, "top", "thickness")
+    }
     moving = Profiles(
-        ids,
-        when,
-        lat,
-        lon,
-        np.full(size, np.nan),
-        kind,
-        np.zeros(size, int),
-        np.arange(size),
-        *rows,
+        station=soundings["report_id"].values,
+        elevation=np.full(size, np.nan),
+        kind=(soundings["report_kind"].values[:, None] == np.array(KINDS)).argmax(1),
+        revision=np.zeros(size, int),
+        report=np.arange(size),
+        pressure=soundings["report_level"].values,
+        **same,
     )
     return Profiles.join([fixed, moving])
 
@@ -146,7 +145,7 @@ def to_profiles(soundings: xr.Dataset) -> Profiles:
 def _fits(soundings: xr.Dataset, options: ReadOptions) -> bool:
     """Whether the options leave the stored soundings as they are."""
     usual = ReadOptions()
-    return (
+    return bool(
         np.isin(options.levels or [], soundings["level"].values).all()
         and (options.hours, options.window) == (usual.hours, usual.window)
         and not (options.stations and soundings["lat"].isnull().any())

@@ -14,7 +14,7 @@ KNOT = 1852 / 3600  # m/s
 
 # For each quantity and unit: the factor and offset that give hPa, m, K, m/s or per cent,
 # and a pattern for the unit's spellings once they are squeezed. The first unit is the default.
-_UNITS = {
+_UNITS: dict[str, dict[str, tuple[float, float, str]]] = {
     "pressure": {
         "hPa": (1, 0, "hpa|mb|mbar|millibars?|hectopascals?|百帕"),
         "Pa": (0.01, 0, "pa|pascals?"),

@@ -44,9 +44,9 @@ def open_sources(path: Path) -> Iterator[tuple[Source, bytes] | InputError]:
     """
     if not path.is_file():  # a pipe can be read only once
         with path.open("rb") as stream, _spooled(stream) as copy:
-            yield from _unpack(Source(str(path), partial(open, copy, "rb")), _limit(copy), 0)
+            yield from _unpack(_on_disk(str(path), copy), _limit(copy), 0)
     else:
-        yield from _unpack(Source(str(path), partial(open, path, "rb")), _limit(path), 0)
+        yield from _unpack(_on_disk(str(path), path), _limit(path), 0)
 
 
 def drain(source: Source) -> None:
@@ -123,6 +123,10 @@ def _spooled(stream: IO[bytes], encoding: str | None = None) -> Iterator[Path]:
         yield copy
 
 
+def _on_disk(name: str, path: Path) -> Source:
+    return Source(name, lambda: path.open("rb"))
+
+
 def _guarded(name: str, opener: Callable[[], Any], allowance: _Allowance | None = None) -> Source:
     return Source(
         name, lambda: cast(BinaryIO, io.BufferedReader(_Guarded(name, opener, allowance)))
@@ -156,7 +160,7 @@ def _unpack(
                 yield error
     elif encoding := marked_encoding(head):
         with source.open() as stream, _spooled(stream, encoding) as copy:
-            text = Source(source.name, partial(open, copy, "rb"))
+            text = _on_disk(source.name, copy)
             yield text, head.decode(encoding, "replace").encode()
     else:
         yield source, head
@@ -196,4 +200,4 @@ def _tar_members(source: Source, allowance: _Allowance) -> Iterator[Source]:
                 allowance.spend(entry.size, source.name)
             if entry.isfile() and entry.size and not is_hidden(entry.name):
                 with _spooled(cast(BinaryIO, archive.extractfile(entry))) as copy:
-                    yield Source(f"{source.name}/{entry.name}", partial(open, copy, "rb"))
+                    yield _on_disk(f"{source.name}/{entry.name}", copy)

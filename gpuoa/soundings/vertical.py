@@ -59,7 +59,7 @@ def on_levels(
     listed = keys.take(place, mode="clip") == wanted if keys.size else place > 0
     repeats = not run_starts(keys).all()
     for names in (("z",), ("t",), ("td",), ("u", "v")):
-        given = ~np.isnan(rows[names[0]] + rows[names[1]] if names[1:] else rows[names[0]])
+        given = ~np.isnan(rows["u"] + rows["v"] if "u" in names else rows[names[0]])
         valid = np.flatnonzero(given)
         if not valid.size:
             continue

@@ -64,7 +64,7 @@ def parse_table(content: bytes, aliases: Aliases, name: str) -> Table:
     filled = np.array([_filled(frame[place]) for place in frame.columns])
     for row in np.flatnonzero(filled[width:].any(0)).tolist():
         faults.setdefault(row, f"it has more cells than the header's {width}")
-    kept = filled.any(0)
+    kept = np.logical_or.reduce(filled)
     kept[[row for row in faults if row < kept.size]] = True
     rows = np.flatnonzero(kept)
     frame = frame.iloc[rows, :width]

@@ -1,7 +1,7 @@
 """A table whose columns are turned into text, numbers or times on request."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -47,6 +47,10 @@ class Table:
     @property
     def names(self) -> list[str]:
         return list(self.columns)
+
+    def rename(self, old: str, new: str) -> None:
+        self.columns[new] = replace(self.columns.pop(old), name=new)
+        self.cells[new] = self.cells.pop(old)
 
     def unit(self, name: str) -> str:
         """As typed in the heading or the row below it; "" if there is none."""

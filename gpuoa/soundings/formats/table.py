@@ -35,6 +35,9 @@ def parse(source: Source, options: ReadOptions, log: ReadLog) -> Iterator[Profil
 
 def to_profiles(table: Table, options: ReadOptions, log: ReadLog) -> Profiles:
     """The table's rows as reports. A row with a cell that cannot be read is skipped."""
+    dd = "day" in table and table.columns["day"].heading.lower().startswith("dd")
+    if dd and "month" not in table and "direction" not in table:
+        table.rename("day", "direction")  # as in the synoptic code's dd and ff
     _check_columns(table)
     time, (lat, lon), kind = table.times(options.dates), table.positions(), read_kinds(table)
     values, labelled = read_quantities(table, options.units, log)
@@ -62,8 +65,9 @@ def to_profiles(table: Table, options: ReadOptions, log: ReadLog) -> Profiles:
         )
     polar = wind_components(values["direction"], values["speed"])
     u, v = np.where(np.isnan(values["u"] + values["v"]), polar, (values["u"], values["v"]))
+    lat, lon, elevation = site.to_numpy().T
     profiles = Profiles(
-        names[station[first]], time[first], *site.to_numpy().T, kind[first],
+        names[station[first]], time[first], lat, lon, elevation, kind[first],
         np.zeros(first.size, int), report, values["pressure"], values["height"], t,
         np.where(np.isnan(td), humid, td), u, v, values["top"], values["thickness"],
         _own_levels(values["pressure"][kind <= SHIP], report[kind <= SHIP]),

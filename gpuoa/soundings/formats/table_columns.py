@@ -86,7 +86,7 @@ def read_quantities(
         if quantity not in ("pressure", "height"):
             numbers[(np.abs(numbers) >= 999) | (numbers == -99.9)] = np.nan
         elif quantity == "height":
-            numbers[np.isin(numbers, (99999, 999999))] = np.nan
+            numbers[(numbers == 99999) | (numbers >= 999999) | (numbers < -30000)] = np.nan
         if name == "speed":
             numbers[numbers < 0] = np.nan
         unit = _stated_unit(table, name, units)

@@ -119,6 +119,7 @@ def test_as_people_save_it(tmp_path, clean, form):
         ({"direction": 270, "speed": 36}, "speed=kt", "u", 18.52),
         ({"direction": 270, "speed (m/s)": 36}, {"speed": "km/h"}, "u", 10),
         ({"u": 36, "v": 0}, "speed=knots", "u", 18.52),
+        ({"dd": 270, "ff": 5}, None, "u", 5),
         ({"u_wind": 3, "v_wind": -4}, None, "v", -4),
         ({"Temperature (K)": 250}, None, "t", 250),
         ({"temperature": 250}, None, "t", 250),
