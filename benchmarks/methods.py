@@ -42,30 +42,22 @@ def run(cases: int = workload.CASES) -> Iterator[Row]:
     z, u = (observations.values[name].reshape(-1, lat.size) for name in "zu")
     barnes, local = Barnes(length=LENGTH), LocalOI()
     ours, theirs = partial(our_time, lat, lon, z), partial(peer_time, lat, lon, z)
-    spent = {
-        method: ours(method) for method in (barnes, Cressman(radii=(RADIUS,)), Cressman(), local)
-    }
+    scan, scans = Cressman(radii=(RADIUS,)), Cressman()
+    spent = {method: ours(method) for method in (barnes, scan, scans, local)}
     metpy_barnes = theirs(metpy(RADIUS, kind="barnes", gamma=1, kappa=LENGTH**2), 10)
     metpy_cressman = theirs(metpy(RADIUS, kind="cressman"), 10)
     planar = theirs(planar_barnes(GRID, LENGTH), 500)
     yield ratio("two-pass Barnes against MetPy's one pass", spent[barnes], metpy_barnes, 1000)
     yield ratio("two-pass Barnes against fast-barnes-py's one pass", spent[barnes], planar, 2)
-    yield ratio(
-        "Cressman against MetPy, one scan each",
-        spent[Cressman(radii=(RADIUS,))],
-        metpy_cressman,
-        1000,
-    )
-    yield ratio(
-        "Cressman's three scans against MetPy's one", spent[Cressman()], metpy_cressman, 1000
-    )
+    yield ratio("Cressman against MetPy, one scan each", spent[scan], metpy_cressman, 1000)
+    yield ratio("Cressman's three scans against MetPy's one", spent[scans], metpy_cressman, 1000)
     yield ratio("local OI against gridpp, 8 stations", spent[local], theirs(gridpp_oi(), 20), 100)
     rate = needed_operations(lat, lon, barnes) / spent[barnes]
     detail = f"{rate / 1e9:.1f} GFLOP/s on the pairs within reach"
     yield Row(
         "Barnes's share of the matrix-product rate", rate / matmul_rate(), "", 0.5, None, detail
     )
-    for name, method in (("Barnes", barnes), ("Cressman", Cressman()), ("local OI", local)):
+    for name, method in (("Barnes", barnes), ("Cressman", scans), ("local OI", local)):
         single = our_time(lat, lon, z, method, precision="float32")
         yield ratio(f"{name}: float32 against float64", single, spent[method], 1.6)
         for what, values, unit, most in (("height", z, "m", 0.1), ("wind", u, "m/s", 0.05)):

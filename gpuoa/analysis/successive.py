@@ -54,7 +54,9 @@ class Corrections:
         own = Tiling(Points(lat[used], lon[used]), 256 if small else DEVICE_POINTS)
         self.to_stations = [_Means([one], stations[used], own, on) for one in passes[:-1]]
         points = min(size, math.prod(target.shape))
-        self.run = 256 if small else DEVICE_VALUES // max(points, lat.size, 1)
+        in_cache = 128 * 64 // namespace(on).finfo(on.dtype).bits
+        on_host = in_cache if self.to_target.weights.keeps else 512  # each run makes them anew
+        self.run = on_host if small else DEVICE_VALUES // max(points, lat.size, 1)
 
     def __call__(self, values: Array) -> Array:
         out = self.to_target.tiling.empty(values.shape[0], values)

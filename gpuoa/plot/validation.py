@@ -27,8 +27,9 @@ def validation_chart(found: Validation) -> Figure:
     region = _region(stations["lat"].to_numpy(), stations["lon"].to_numpy())
     view = view_of(region)
     across, up = np.ptp(view.outline, axis=0) * (1, view.stretch)
-    size = np.array([across, up]) * min(_MAP_WIDTH / across, _MAP_HEIGHT / up)
     methods = stations["method"].unique()
+    width = _MAP_WIDTH * (2 if len(methods) == 1 else 1)
+    size = np.array([across, up]) * min(width / across, _MAP_HEIGHT / up)
     row = size[1] + _MAP_MARGIN
     sheet = np.array([_WIDTH, _PROFILES + row * -(-len(methods) // 2)])
     figure = Figure(figsize=tuple(sheet))
@@ -46,13 +47,14 @@ def validation_chart(found: Validation) -> Figure:
         bbox_to_anchor=(0.5, 1 - 0.4 / sheet[1]), ncols=min(len(methods), 8),
     )  # fmt: skip
     most = float(stations["mae"].quantile(0.95)) or 1.0
+    dot = 36 if len(stations) < 200 * len(methods) or len(methods) == 1 else 12
     for number, (method, own) in enumerate(stations.groupby("method", sort=False)):
         middle = _WIDTH * (0.5 if len(methods) == 1 else 0.24 + 0.5 * (number % 2))
         corner = middle - size[0] / 2, sheet[1] - _PROFILES - row * (number // 2 + 1) + 0.4
         ground = base_map(region, axes=figure.add_axes((*(corner / sheet), *(size / sheet))))
         dots = ground.axes.scatter(
             *ground.project(own["lat"].to_numpy(), own["lon"].to_numpy()), c=own["mae"],
-            s=36 if len(own) < 200 else 12, cmap="Oranges", vmin=0, vmax=most, edgecolors="0.2",
+            s=dot, cmap="Oranges", vmin=0, vmax=most, edgecolors="0.2",
             linewidths=0.4, zorder=4,
         )  # fmt: skip
         ground.axes.set_title(plain(method), loc="left", weight="bold", size=11)
