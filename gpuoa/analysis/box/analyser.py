@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpuoa.analysis.box.cells import Cells
+from gpuoa.analysis.box.correlation import by_component
 from gpuoa.analysis.box.errors import ErrorField
 from gpuoa.analysis.box.parts import Solution
 from gpuoa.analysis.box.projection import background, columns, increments, on_levels
@@ -38,7 +39,7 @@ class BoxAnalyser:
         most = _RUN_VALUES if likes_small_pieces(reference) else _DEVICE_RUN_VALUES
         self.runs = tiles.runs(most // per_point, reference)
         self.keeps = per_point * tiles.lat.size * item <= _KEPT_BYTES
-        self.kept: dict[int, list[list[Array]]] = {}
+        self.kept: dict[int, list[Array]] = {}
         # What each follower takes from the leading part's height modes: (level, mode).
         lead = network.parts[0].system.covariance.modes
         self.onto = [
@@ -113,7 +114,8 @@ class BoxAnalyser:
             for k, (part, solution) in enumerate(zip(network.parts, solutions, strict=True)):
                 modal = increments(solution, covariances[k], tiles.box[run])
                 if (joined := reports[k]) and (own := joined.increments(tiles, run)) is not None:
-                    modal = [one + own[..., component, :] for component, one in enumerate(modal)]
+                    modal += own
+                modal = by_component(modal, len(part.names))
                 if k == 0:
                     heights = modal[0]
                 totals = background(part, solution, network.trend, tiles.lat[run])

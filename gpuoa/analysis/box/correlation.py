@@ -37,12 +37,12 @@ def coriolis_ratio(lat: Array) -> Array:
 
 def covariances(
     first: Places, second: Places, lengths: np.ndarray, weights: Array, exponent: float
-) -> list[Array]:
+) -> Array:
     """Sums over `lengths` (km) of the correlations, with `weights` (kind, mode, length).
 
-    One kind of weight means a single variable, four mean z, u and v. The result has an array for
-    each component at `second`: (mode, ..., component * first place, second place), in the weights'
-    precision. Spreads of z go as `coriolis_ratio ** exponent`, those of wind as one power less.
+    One kind of weight means a single variable, four mean z, u and v. The result is (mode, ...,
+    component * first place, component * second place), in the weights' precision. Spreads of z go
+    as `coriolis_ratio ** exponent`, those of wind as one power less.
     """
     xp = namespace(weights)
     here, there = position(*first), position(*second)
@@ -63,7 +63,7 @@ def covariances(
     size2 = coriolis_ratio(second.lat)[..., None, :]
     z1, z2 = size1**exponent, size2**exponent
     if weights.shape[0] == 1:
-        return [summed(weights[HEIGHT, ...], bell * rounded(z1 * z2))]
+        return summed(weights[HEIGHT, ...], bell * rounded(z1 * z2))
 
     mu1 = 0.95 * xp.tanh(first.lat / 15)[..., :, None]
     mu2 = 0.95 * xp.tanh(second.lat / 15)[..., None, :]
@@ -72,10 +72,12 @@ def covariances(
     from1 = [t @ there.mT for t in along1]
     from2 = [here @ t.mT for t in along2]
     cross = weights[CROSS, ...] * xp.sqrt(xp.reshape(kappa, (-1,)))
-    blocks = {(0, 0): summed(weights[HEIGHT, ...], bell * rounded(coupling * z1 * z2))}
+    lead, (rows, columns) = (weights.shape[1], *gap.shape[:-2]), gap.shape[-2:]
+    out = xp.empty((*lead, 3, rows, 3, columns), dtype=weights.dtype, device=weights.device)
+    out[..., 0, :, 0, :] = summed(weights[HEIGHT, ...], bell * rounded(coupling * z1 * z2))
     for i in range(2):
-        blocks[0, i + 1] = summed(cross, bell * rounded(mu1 * z1 * from2[i]))
-        blocks[i + 1, 0] = summed(cross, bell * rounded(mu2 * z2 * from1[i]))
+        out[..., 0, :, i + 1, :] = summed(cross, bell * rounded(mu1 * z1 * from2[i]))
+        out[..., i + 1, :, 0, :] = summed(cross, bell * rounded(mu2 * z2 * from1[i]))
     pairs = [(0, 0), (0, 1), (1, 0), (1, 1)]
     turning = {
         (i, j): bell * (rounded(along1[i] @ along2[j].mT) + kappa * rounded(from1[i] * from2[j]))
@@ -84,8 +86,15 @@ def covariances(
     for i, j in pairs:  # the divergent tangents are the rotational ones, turned by a right angle
         divergent = weights[DIVERGENT, ...] * (1.0 if i == j else -1.0)
         both = xp.concat([weights[ROTATIONAL, ...], divergent], axis=1)
-        blocks[i + 1, j + 1] = summed(both, xp.concat([turning[i, j], turning[1 - i, 1 - j]]))
-    return [xp.concat([blocks[i, j] for i in range(3)], axis=-2) for j in range(3)]
+        terms = xp.concat([turning[i, j], turning[1 - i, 1 - j]])
+        out[..., i + 1, :, j + 1, :] = summed(both, terms)
+    return xp.reshape(out, (*lead, 3 * rows, 3 * columns))
+
+
+def by_component(values: Array, components: int) -> tuple[Array, ...]:
+    """(..., component * place) as an array (..., place) for each component."""
+    width = values.shape[-1] // components
+    return tuple(values[..., k * width : (k + 1) * width] for k in range(components))
 
 
 def _tangents(places: Places, exponent: float) -> tuple[Array, Array]:

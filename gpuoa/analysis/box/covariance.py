@@ -13,7 +13,7 @@ from gpuoa.analysis.box.correlation import (
     covariances,
 )
 from gpuoa.earth.sphere import GRAVITY, ROTATION
-from gpuoa_backends import Array, like, namespace
+from gpuoa_backends import Array, like
 
 
 def height_per_wind(lengths: np.ndarray) -> np.ndarray:
@@ -45,14 +45,10 @@ class Covariance:
         """Whether observation errors join the modes, so that they must be solved together."""
         return bool((self.noise * (1 - np.eye(len(self.modes)))).any())
 
-    def between(self, first: Places, second: Places, reference: Array) -> list[Array]:
+    def between(self, first: Places, second: Places, reference: Array) -> Array:
         """Background covariances, as `covariances` lays them out, in the reference's precision."""
         weights = like(self.weights, reference)
         return covariances(first, second, self.lengths, weights, self.exponent)
-
-    def among(self, places: Places, reference: Array) -> Array:
-        """(mode, ..., component * place, component * place)."""
-        return namespace(reference).concat(self.between(places, places, reference), axis=-1)
 
     def background_variance(self, lat: np.ndarray) -> np.ndarray:
         """(mode, component, *lat.shape)."""

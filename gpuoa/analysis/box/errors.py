@@ -1,6 +1,6 @@
 """Error fields: σ² − Pᵀ K P for the whole network, once; then what each case's gaps add to it."""
 
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -14,16 +14,16 @@ from gpuoa.analysis.box.parts import Part, Solution
 from gpuoa.analysis.box.projection import columns
 from gpuoa.analysis.box.reports import ReportSolution
 from gpuoa.analysis.box.tiling import Tiles
-from gpuoa.analysis.tiles import Kept, cuts
+from gpuoa.analysis.tiles import KEPT_BYTES, cuts
 from gpuoa.earth.grid import Target
 from gpuoa_backends import Array, like
-from gpuoa_backends.linalg import column_dot
+from gpuoa_backends.linalg import column_dot, inverse_root
 from gpuoa_backends.tiled import likes_small_pieces
 
 # Spacings, in shortest correlation lengths, at which the two terms are worked out on a fine grid.
 _WHOLE_SPACING, _GAP_SPACING = 0.2, 0.8
 _WIDEST_SPACING = 240.0  # km
-_BANDS = 4
+_BANDS = 4  # of rows of a triangular matrix, each multiplied without its zeros
 _TILE_VALUES, _DEVICE_TILE_VALUES = 2**22, 2**26
 
 
@@ -45,7 +45,10 @@ class ErrorField:
         self.coarse = Lattice(target, _GAP_SPACING * length)
         self.fine = Lattice(target, _WHOLE_SPACING * length)
         self.tiles, self.runs, values = self._tiled(cells or boxes, self.coarse)
-        self.gains = Kept(lambda number: self._gains(self.runs[number]), 8 * values)
+        self.keeps = 8 * values <= KEPT_BYTES
+        self.kept: dict[int, Array] = {}
+        matrices = self.system.inverted.matrices
+        self.roots = lru_cache(2)(lambda start, stop: inverse_root(matrices[:, start:stop, ...]))
 
     def __call__(self, solution: Solution, reports: ReportSolution | None) -> list[Array]:
         """(case, row, *target.shape) for each component."""
@@ -93,25 +96,27 @@ class ErrorField:
 
     def _columns(self, tiles: Tiles, run: slice) -> Array:
         """P in the system's form, for every component at every point."""
-        return self.system.expand(self.xp.concat(columns(self.part, tiles, run), axis=-1))
+        return self.system.expand(columns(self.part, tiles, run))
 
     def _known(self, plain: Array, box: np.ndarray) -> Array:
-        """The diagonal of Pᵀ K P. K is symmetric, so its blocks above the diagonal are enough."""
-        inverses, total = of_boxes(self.system.inverted.inverses, box), 0
+        """The diagonal of Pᵀ K P, as |W P|²: with K itself, float32 would lose the figures."""
+        roots, total = of_boxes(self.roots(int(box[0]), int(box[-1]) + 1), box - box[0]), 0
         for rows in cuts(plain.shape[2], -(-plain.shape[2] // _BANDS)):
-            rest = slice(rows.start, None)
-            twice = like(1.0 + (np.arange(plain.shape[2])[rest] >= rows.stop), plain)
-            band = (inverses[..., rows, rest] * twice) @ plain[..., rest, :]
-            total = total + column_dot(plain[..., rows, :], band)
+            band = roots[..., rows, : rows.stop] @ plain[..., : rows.stop, :]
+            total = total + column_dot(band, band)
         return total
 
-    def _gains(self, run: slice, needed: np.ndarray | None = None) -> Array:
-        """K P. With a mask `needed`, the other rows hold anything."""
+    def _gains(self, number: int, needed: np.ndarray) -> Array:
+        """K P for a run. Where it is too large to keep, only the rows `needed` are right."""
+        if number in self.kept:
+            return self.kept[number]
+        run = self.runs[number]
         inverses = of_boxes(self.system.inverted.inverses, self.tiles.box[run])
-        if needed is None:
-            return inverses @ self._columns(self.tiles, run)
-        rows = take(inverses, np.flatnonzero(needed), 2) @ self._columns(self.tiles, run)
-        return take(rows, np.maximum(np.cumsum(needed) - 1, 0), 2)
+        if self.keeps:
+            return self.kept.setdefault(number, inverses @ self._columns(self.tiles, run))
+        rows = np.union1d(np.flatnonzero(needed), [0])
+        gains = take(inverses, rows, 2) @ self._columns(self.tiles, run)
+        return take(gains, np.searchsorted(rows, np.arange(needed.size), "right") - 1, 2)
 
     def _rows(self, modal: Array, on_levels: Array | None = None) -> Array:
         """Variances in the system's form, plus any that are on levels, as (row, any, point)."""
@@ -135,10 +140,7 @@ class ErrorField:
         box, cases = self.tiles.box[run], missing.shape[1]
         missing = self.cells.near(missing, self.tiles.area[run]) if self.cells else missing[box]
         missing = missing.reshape(box.size * cases, *missing.shape[2:])
-        if self.gains.keeps or self.system.coupled:
-            gains = self.gains[number]
-        else:
-            gains = self._gains(run, missing.any(axis=(0, 1)) | (np.arange(missing.shape[2]) == 0))
+        gains = self._gains(number, missing.any(axis=0 if self.system.coupled else (0, 1)))
         plain = cache(lambda: self._columns(self.tiles, run))
         known = cache(lambda: self._known(plain(), box))
 

@@ -129,7 +129,8 @@ def _samples(modal: np.ndarray, places: Places, basis: Covariance) -> list[Sampl
     times = np.linspace(0, len(modal), each * len(groups), endpoint=False).astype(int)
     samples = []
     for number, group in enumerate(groups):
-        bases = basis.among(Places(places.lat[group], places.lon[group]), modal)
+        own_places = Places(places.lat[group], places.lon[group])
+        bases = basis.between(own_places, own_places, modal)
         is_wind = np.repeat(np.arange(basis.components) > 0, group.size)
         noises = [np.diag(is_wind == wind) for wind in np.unique(is_wind)]
         bases = np.concatenate([bases, noises])

@@ -147,7 +147,7 @@ class BoxNetwork:
     def _innovations(
         self, observations: Observations, names: tuple[str, ...], levels: slice, reference: Array
     ) -> tuple[Array, np.ndarray, Array]:
-        """Values less the trend and their gaps, (case, level, component, station), and the trend."""
+        """Values less the trend, and their gaps: (case, level, component, station). The trend."""
         xp = namespace(reference)
         values = stacked(observations, names, levels)
         basis = self.trend.basis(observations.lat, len(names))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuoa.analysis.box.batches import mix, of_boxes, take
+from gpuoa.analysis.box.batches import of_boxes, take
 from gpuoa.analysis.box.correlation import Places
 from gpuoa.analysis.box.parts import Part, Solution
 from gpuoa.analysis.box.tiling import Tiles
@@ -10,8 +10,8 @@ from gpuoa.analysis.trend import Trend
 from gpuoa_backends import Array, like, namespace
 
 
-def columns(part: Part, tiles: Tiles, run: slice) -> list[Array]:
-    """P for a run of tiles: (mode, tile, n, point) for each component."""
+def columns(part: Part, tiles: Tiles, run: slice) -> Array:
+    """P for a run of tiles: (mode, tile, n, component * point)."""
     system = part.system
     stations = Places(*(take(one, tiles.box[run], 0) for one in system.places))
     return system.covariance.between(
@@ -19,10 +19,9 @@ def columns(part: Part, tiles: Tiles, run: slice) -> list[Array]:
     )
 
 
-def increments(solution: Solution, covariances: list[Array], box: np.ndarray) -> list[Array]:
-    """(mode, tile, case, point) for each component, for tiles of the boxes `box`."""
-    weights = of_boxes(solution.weights, box)
-    return [weights @ one for one in covariances]
+def increments(solution: Solution, covariances: Array, box: np.ndarray) -> Array:
+    """(mode, tile, case, component * point), for tiles of the boxes `box`."""
+    return of_boxes(solution.weights, box) @ covariances
 
 
 def background(part: Part, solution: Solution, trend: Trend, lat: np.ndarray) -> list[Array]:
@@ -40,4 +39,5 @@ def background(part: Part, solution: Solution, trend: Trend, lat: np.ndarray) ->
 
 def on_levels(matrix: np.ndarray, modal: Array) -> Array:
     """A matrix (level, mode) times (mode, tile, case, point), as (case, level, tile, point)."""
-    return namespace(modal).permute_dims(mix(matrix, modal), (2, 0, 1, 3))
+    xp = namespace(modal)
+    return xp.permute_dims(like(matrix, modal) @ xp.permute_dims(modal, (2, 1, 0, 3)), (0, 2, 1, 3))

@@ -6,17 +6,18 @@ from gpuoa_backends import Array, inverse, like, namespace, to_host
 
 REPAIRS = ("diagonal", "eigenvalues")
 
-_WORST_CONDITION = 1e9  # beyond it, the gap correction loses too many figures
+_WORST, _WORST_SINGLE = 1e9, 1e6  # condition numbers; beyond, gap corrections lose their figures
 _NUDGE = 1e-14  # so that no matrix is exactly singular
 _ADDED = 1e-3  # to a diagonal of ones
 _LEAST_EIGENVALUE = 0.01  # of the largest, as in the paper
 
 
-def invert(matrices: Array, repair: str) -> tuple[Array, Array, int]:
+def invert(matrices: Array, repair: str, *, single: bool = False) -> tuple[Array, Array, int]:
     """A stack (..., n, n) as repaired, its inverses, and how many matrices needed the repair.
 
     Some libraries raise on a singular matrix and others return nonsense, so the test is on the
-    result: its condition number, and how well it solves one system.
+    result: its condition number, and how well it solves one system. `single` says that the
+    inverses will be used in float32.
     """
     xp = namespace(matrices)
     size = xp.sqrt(xp.linalg.diagonal(matrices))
@@ -26,7 +27,7 @@ def invert(matrices: Array, repair: str) -> tuple[Array, Array, int]:
     probe = like(np.cos(np.arange(unit.shape[-1]))[:, None], unit)
     miss = xp.max(xp.abs(unit @ (inverses @ probe) - probe), axis=(-2, -1))
     condition = _norm(unit) * _norm(inverses)
-    good = (condition < _WORST_CONDITION) & (miss < 1e-5)
+    good = (condition < (_WORST_SINGLE if single else _WORST)) & (miss < 1e-5)
     count = int((~to_host(good)).sum())
     if count:
         unit = xp.where(good[..., None, None], unit, _repaired(unit, repair))

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpuoa.analysis.box.batches import each_piece, mix, padded, pieces, take, take_rows
 from gpuoa.analysis.box.boxes import Boxes
-from gpuoa.analysis.box.correlation import Places
+from gpuoa.analysis.box.correlation import Places, by_component
 from gpuoa.analysis.box.parts import Part, Solution
 from gpuoa.analysis.box.report_rows import ReportRows
 from gpuoa.analysis.box.tiling import Tiles
@@ -87,15 +87,13 @@ class ReportSolution:
         self.gamma = found[..., size:]  # (mode, problem, row)
 
     def at(self, problems: np.ndarray, places: Places) -> Array:
-        """The reports' own increments at places (problem, point): (mode, problem, component, point)."""
+        """The reports' own increments at (problem, point): (mode, problem, component * point)."""
         batch = self._batch(problems)
         gamma = take(self.gamma, problems, 1)[..., : batch.rows.shape[1], None]
-        return self.xp.stack(
-            [column_dot(one, gamma) for one in self._towards(batch, places)], axis=2
-        )
+        return column_dot(self._towards(batch, places), gamma)
 
     def increments(self, tiles: Tiles, run: slice) -> Array | None:
-        """On a run of tiles: (mode, tile, case, component, point), or None without reports."""
+        """On a run of tiles: (mode, tile, case, component * point), or None without reports."""
         problems, tile = self._jobs(tiles, run)
         if not (groups := self._pieces(problems, tiles.width)):
             return None
@@ -105,10 +103,10 @@ class ReportSolution:
             problems.size,
             self.reference,
         )
-        return self.xp.reshape(found, (found.shape[0], -1, self.cases, *found.shape[2:]))
+        return self.xp.reshape(found, (found.shape[0], -1, self.cases, found.shape[2]))
 
     def explained(self, tiles: Tiles, run: slice, outputs: list[np.ndarray]) -> Array | float:
-        """The variance that the reports explain beyond the stations: (all rows, tile * case, point)."""
+        """What the reports explain beyond the stations: variances (row, tile * case, point)."""
         xp, (problems, tile) = self.xp, self._jobs(tiles, run)
 
         def work(jobs: np.ndarray) -> Array:
@@ -118,13 +116,10 @@ class ReportSolution:
             stations = self.system.covariance.between(
                 self._stations(problems[jobs]), places, self.reference
             )
-            found = []
-            for output, direct, through in zip(
-                outputs, self._towards(batch, places), stations, strict=True
-            ):
-                link = root @ mix(output, direct * batch.share[..., None] - solved.mT @ through)
-                found.append(column_dot(link, link))
-            return xp.concat(found)
+            links = self._towards(batch, places) * batch.share[..., None] - solved.mT @ stations
+            parts = zip(outputs, by_component(root @ links, len(outputs)), strict=True)
+            factors = xp.concat([mix(output, link) for output, link in parts])
+            return column_dot(factors, factors)
 
         groups = self._pieces(problems, tiles.width + self.missing.shape[2])
         return each_piece(work, groups, problems.size, self.reference) if groups else 0.0
@@ -161,19 +156,17 @@ class ReportSolution:
         share = self.rows.operator[rows] @ self.system.covariance.modes * valid[..., None]
         return _Batch(rows, valid, places, slot, like(np.moveaxis(share, -1, 0), self.reference))
 
-    def _towards(self, batch: _Batch, places: Places) -> list[Array]:
-        """Covariances (mode, problem, row, point) of the rows' components with each at places."""
+    def _towards(self, batch: _Batch, places: Places) -> Array:
+        """Covariances (mode, problem, row, component * point) of the rows with some places."""
         between = self.system.covariance.between(batch.places, places, self.reference)
-        return [take_rows(one, np.arange(len(batch.rows)), batch.slot) for one in between]
+        return take_rows(between, np.arange(len(batch.rows)), batch.slot)
 
     def _bordered(self, problems: np.ndarray, batch: _Batch) -> tuple[Array, Array, Array]:
         """C and K̃ C, (mode, problem, n, row), and S (problem, row, row)."""
         xp, covariance, share = self.xp, self.system.covariance, batch.share
-        links = (
-            xp.concat(self._towards(batch, self._stations(problems)), axis=-1) * share[..., None]
-        ).mT
+        links = (self._towards(batch, self._stations(problems)) * share[..., None]).mT
         solved = self.system.apply(links, problems // self.cases, self.missing[problems])
-        own = xp.concat(self._towards(batch, batch.places), axis=-1) * share[..., None]
+        own = self._towards(batch, batch.places) * share[..., None]
         own = take_rows(own.mT, np.arange(problems.size), batch.slot) * share[..., None]
         spread = xp.sum(own - links.mT @ solved, axis=0)
 
@@ -201,8 +194,8 @@ def _heights(
     system, (modes, _, cases, size) = part.system, solution.weights.shape
     stations = Places(*(take(one, problems // cases, 0) for one in system.places))
     weights = take(system.xp.reshape(solution.weights, (modes, -1, size, 1)), problems, 1)
-    heights = column_dot(system.covariance.between(stations, places, weights)[0], weights)
-    return heights if reports is None else heights + reports.at(problems, places)[:, :, 0, :]
+    found = column_dot(system.covariance.between(stations, places, weights), weights)
+    return by_component(found if reports is None else found + reports.at(problems, places), 3)[0]
 
 
 def _rows_of_problems(rows: ReportRows, boxes: Boxes, cases: int) -> tuple[np.ndarray, np.ndarray]:

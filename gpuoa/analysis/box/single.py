@@ -52,7 +52,7 @@ def single_variable_kernel(
         )
         fields = [
             background(part, solution, trend, tiles.lat[run])[0]
-            + on_levels(covariance.modes, increments(solution, kept[number], tiles.box[run])[0])
+            + on_levels(covariance.modes, increments(solution, kept[number], tiles.box[run]))
             for number, run in enumerate(runs)
         ]
         return tiles.blend(xp.concat(fields, axis=2)[:, 0, ...])

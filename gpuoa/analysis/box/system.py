@@ -40,8 +40,10 @@ class System:
         repaired = []
 
         def work(run: slice) -> None:
-            own = self.expand(covariance.among(Places(*(one[run, :] for one in places)), noise))
-            *both, count = invert(own + noise, repair)
+            members = Places(*(one[run, :] for one in places))
+            own = self.expand(covariance.between(members, members, noise))
+            own += noise
+            *both, count = invert(own, repair, single=reference.dtype == xp.float32)
             for stack, found in zip((matrices, inverses), both, strict=True):
                 stack[:, run, ...] = xp.astype(found, reference.dtype, copy=False)
             repaired.append(count)
@@ -53,7 +55,7 @@ class System:
         if self.repaired:
             warn(
                 f"ill-conditioned matrices were repaired by their {self.repair}: "
-                "stations coincide, or the observation errors are set too small"
+                "stations coincide, or the observation errors are too small for the precision"
             )
 
     def expand(self, columns: Array) -> Array:

@@ -36,8 +36,8 @@ def analysed(method, observations, target, backend=None, precision="float64", er
 
 def background_matrix(covariance, first, second):
     """B between places, with rows and columns in the order (level, component, place)."""
-    blocks = covariance.between(Places(*first), Places(*second), np.zeros(1))
-    modal, modes = np.concatenate(blocks, axis=-1), covariance.modes
+    modal = covariance.between(Places(*first), Places(*second), np.zeros(1))
+    modes = covariance.modes
     full = np.einsum("lm,km,mij->likj", modes, modes, modal)
     return full.reshape(len(modes) * modal.shape[1], -1)
 

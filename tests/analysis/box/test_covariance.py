@@ -23,8 +23,7 @@ def correlations(backend, first, second, share):
 
     def between(one, other):
         places = (Places(*(backend.asarray(np.ravel(x) * 1.0) for x in p)) for p in (one, other))
-        blocks = covariances(*places, np.array([1000.0]), weights, exponent=0.0)
-        return np.concatenate([to_host(block)[0] for block in blocks], axis=1)
+        return to_host(covariances(*places, np.array([1000.0]), weights, exponent=0.0))[0]
 
     spreads = [np.sqrt(np.diag(between(one, one))) for one in (first, second)]
     return between(first, second) / np.outer(*spreads)

@@ -87,8 +87,8 @@ def test_reports_and_thickness_join_the_same_solve(backend):
     values = {name: np.full(5, np.nan) for name in (*VARIABLES, "thickness")}
     values["u"][:3], values["v"][:3], values["thickness"][3:] = [9, -4, 6], [2, 7, -8], [60, -45]
     reports = Reports(
-        case=np.array([1, 1, 2, 1, 2]), lat=lat, lon=lon, level=np.array([300.0, 410, 620, 850, 700]),
-        top=np.array([np.nan, np.nan, np.nan, 500, 300]), values=values,
+        case=np.array([1, 1, 2, 1, 2]), level=np.array([300.0, 410, 620, 850, 700]),
+        top=np.array([np.nan, np.nan, np.nan, 500, 300]), lat=lat, lon=lon, values=values,
         kind=np.array(["aircraft", "aircraft", "satellite", "satellite", "satellite"]),
     )  # fmt: skip
     observations = replace(gappy(), reports=reports)
@@ -121,6 +121,14 @@ def test_reports_and_thickness_join_the_same_solve(backend):
         for suffix, expected in (("", mean), ("_error", np.sqrt(variance))):
             found = np.stack([to_host(fields[name + suffix])[case] for name in "zuv"], axis=1)
             np.testing.assert_allclose(found.ravel(), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("form", METHODS)
+def test_gains_too_large_to_keep_give_the_same_errors(backend, form, monkeypatch):
+    problem = (replace(METHODS[form], box_stations=12), gappy(), Points(*POINTS), backend)
+    expected = analysed(*problem)["u_error"]
+    monkeypatch.setattr("gpuoa.analysis.box.errors.KEPT_BYTES", 0)
+    np.testing.assert_allclose(analysed(*problem)["u_error"], expected, rtol=1e-9)
 
 
 def test_blended_boxes_are_within_a_fifth_of_the_error_of_one_dense_solve():
