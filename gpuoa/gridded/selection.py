@@ -15,12 +15,20 @@ from gpuoa.times import TimeLike, format_time, parse_time
 
 Region = tuple[float, float, float, float]
 
+_UNNAMED = "the dataset"
 _SLACK = 1e-4  # degrees
 
 
 def source_of(fields: xr.Dataset) -> str:
     """What to call the dataset in a message."""
-    return str(fields.encoding.get("source", "the dataset"))
+    return str(fields.encoding.get("source", _UNNAMED))
+
+
+def in_role(fields: xr.Dataset, role: str) -> xr.Dataset:
+    """The same dataset, which messages call `the forecast` or `the forecast f.nc`."""
+    named = fields.copy()
+    named.encoding["source"] = f"the {role} {source_of(fields)}".removesuffix(f" {_UNNAMED}")
+    return named
 
 
 def listed(items: Iterable[object], most: int = 6) -> str:

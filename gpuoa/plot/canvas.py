@@ -96,11 +96,15 @@ class Canvas:
         least = filled == ndimage.minimum_filter(filled, 2 * reach + 1)
         inner = ndimage.binary_erosion(np.isfinite(filled), iterations=_POINTS_PER_INCH // 6)
         patches, _ = ndimage.label(least & inner)
-        found = []
-        for flat in np.unique(patches, return_index=True)[1][1:]:
+        candidates = np.unique(patches, return_index=True)[1][1:]
+        found, flooded = [], np.zeros(meshed.shape, bool)
+        for flat in candidates[np.argsort(filled.flat[candidates], kind="stable")]:
             row, column = divmod(int(flat), meshed.shape[1])
+            if flooded[row, column]:  # it lies in the hollow of a lower point
+                continue
             hollows, _ = ndimage.label(filled < filled[row, column] + depth)
             hollow = hollows == hollows[row, column]
+            flooded |= hollow
             if filled[hollow].min() == filled[row, column] and inner[hollow].mean() > 0.97:
                 found.append((row, column))
         return found

@@ -20,6 +20,7 @@ _BARB_SIGN = Path(
     [(1, -0.2), (-0.8, -0.2), (-1, 0.5), (-0.8, -0.2), (-0.5, -0.2), (-0.7, 0.5), (-0.5, -0.2)]
 )
 _CENTRE_INCHES = 0.25
+_NUDGE = 1e-3  # dam or K: where a flat field equals a contour, rounding would draw a scribble
 _MOST_NAMES = 25
 _STATIONS = {
     1: ("Station", {"marker": "o", "ms": 4.5, "mfc": "#17703c", "mec": "white", "mew": 0.4}),
@@ -51,7 +52,7 @@ def heights(canvas: Canvas, z: np.ndarray, level: float, width: float) -> list[A
                     canvas, text, x[place], y[place], drop, size=size, color=colour, weight="bold"
                 )
     lines = canvas.sheet.axes.contour(
-        x, y, meshed, levels, colors=_INK, linewidths=width, linestyles="-", zorder=3
+        x, y, meshed + _NUDGE, levels, colors=_INK, linewidths=width, linestyles="-", zorder=3
     )
     label_contours(canvas, lines, _INK)
     label = f"{level:g} hPa height, every {step:g} dam"
@@ -63,7 +64,13 @@ def isotherms(canvas: Canvas, t: np.ndarray) -> list[Artist]:
     meshed = canvas.smooth(t - ZERO_CELSIUS)
     levels = contour_levels(meshed, 5, (1, 2, 5, 10, 20))
     lines = canvas.sheet.axes.contour(
-        *canvas.points, meshed, levels, colors=_RED, linewidths=0.8, linestyles="--", zorder=2.5
+        *canvas.points,
+        meshed + _NUDGE,
+        levels,
+        colors=_RED,
+        linewidths=0.8,
+        linestyles="--",
+        zorder=2.5,
     )
     label_contours(canvas, lines, _RED)
     label = f"Temperature, every {levels[1] - levels[0]:g} °C"

@@ -46,7 +46,9 @@ class PeriodAnalysis:
                 soundings if active.all() else soundings.isel(station=active), backend, active
             )
         if not self.empty.all():
-            self.chunk = max(1, chunk_bytes(backend, memory) // self._analyser.bytes_per_time)
+            each = self._analyser.bytes_per_time
+            each += self._background.bytes_per_time(job.grid) if self._background else 0
+            self.chunk = max(1, chunk_bytes(backend, memory) // each)
 
     def _plan(self, soundings: xr.Dataset, backend: Backend, active: np.ndarray) -> None:
         job, network = self.job, None

@@ -10,7 +10,7 @@ from gpuoa.errors import InputError, warn
 from gpuoa.gridded.names import KNOWN, plain_units
 from gpuoa.gridded.reading import GridSource, open_grids
 from gpuoa.gridded.sampling import stored_as
-from gpuoa.gridded.selection import levels_of, listed, need, rain_hours, source_of
+from gpuoa.gridded.selection import in_role, levels_of, listed, need, rain_hours, source_of
 from gpuoa.gridded.sources import NoGridError
 from gpuoa.soundings.reading import read
 from gpuoa.verify.pairing import Levels, is_soundings
@@ -19,15 +19,13 @@ from gpuoa.verify.pairing import Levels, is_soundings
 def open_truth(source: GridSource, sounding_options: Mapping[str, Any]) -> xr.Dataset:
     """Grids, or else soundings."""
     if isinstance(source, xr.Dataset) and is_soundings(source):
-        return source
+        return in_role(source, "soundings")
     try:
-        return open_grids(source)
+        return in_role(open_grids(source), "truth")
     except NoGridError:
         if isinstance(source, xr.Dataset | xr.DataArray):
             raise
-    soundings = read(source, **sounding_options)
-    soundings.encoding["source"] = "the soundings"
-    return soundings
+    return in_role(read(source, **sounding_options), "soundings")
 
 
 def common_fields(

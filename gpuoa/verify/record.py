@@ -75,7 +75,7 @@ class Record:
         pairing, count = self.pairing, self.times.size
         places = "points, weighted by area" if pairing.grid else "stations"
         lines = [
-            f"{source_of(pairing.forecast)} against {source_of(pairing.truth)}",
+            f"Scored {source_of(pairing.forecast)} against {source_of(pairing.truth)}",
             f"{count:,} time{'s' * (count > 1)}, {self.span}; {pairing.places:,} {places}",
         ]
         if (left := np.setdiff1d(pairing.forecast["time"].values, self.times)).size:

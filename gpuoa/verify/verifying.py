@@ -10,7 +10,7 @@ import xarray as xr
 from gpuoa.errors import InputError
 from gpuoa.gridded.names import KNOWN
 from gpuoa.gridded.reading import GridSource, open_grids
-from gpuoa.gridded.selection import Region, between, listed, source_of
+from gpuoa.gridded.selection import Region, between, in_role, listed, source_of
 from gpuoa.gridded.streaming import Progress
 from gpuoa.times import TimeLike
 from gpuoa.verify.choices import common_fields, main_level, open_truth, starting_times
@@ -52,7 +52,8 @@ def verify_forecast(
     lows, and `details` the errors by place and scale. `regrid` lets the truth be interpolated to
     the forecast's points. `member` chooses from the forecast's ensemble.
     """
-    device, model = select(backend), between(open_grids(forecast, member=member), start, end)
+    device = select(backend)
+    model = between(in_role(open_grids(forecast, member=member), "forecast"), start, end)
     times, starts = model["time"].values, starting_times(model, hours)
     wanted = {"levels": levels, "start": np.fmin(starts, times).min(), "end": times[-1]}
     real = open_truth(truth, {**(sounding_options or {}), **wanted})

@@ -16,6 +16,7 @@ from gpuoa_backends import Array, Backend, like, namespace, to_host
 _VALUES_AT_ONCE = 2**21  # of one variable
 _REPORT_TIMES = 4  # whose reports are placed together; each is worked out at all of these times
 _PROBES = 32
+_ARRAYS = 14  # as large as one variable, alive at once
 
 
 class Guess(Protocol):
@@ -52,6 +53,10 @@ class Background:
         values = {name: one - filled.get(name, 0) for name, one in left.values.items()}
         reports = left.reports and _less(left.reports, self._filling.at_reports(left), left.levels)
         return replace(left, values=values, reports=reports, departures=True)
+
+    def bytes_per_time(self, target: Target) -> int:
+        """Memory that `restore` takes for each time of a chunk."""
+        return 8 * _ARRAYS * self._observations.levels.size * target.lat.size
 
     def restore(self, fields: dict[str, Array], cases: slice, target: Target) -> dict[str, Array]:
         """Analysed departures (time, level, *target.shape) as whole fields.

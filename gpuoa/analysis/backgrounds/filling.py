@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from gpuoa_backends import Array, Backend, like, namespace, to_host
 
 BALANCED = ("z", "u", "v")
 
+_Form = Literal["whole", "tropical", "constant"]
+
 _TROPICS = (10.0, 25.0)  # latitudes between which the geostrophic wind comes into force
 
 
@@ -23,10 +26,10 @@ def geostrophic_share(lat: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Fit:
-    """Coefficients (time, level, term), zero where unused. A `tropical` one fades out poleward."""
+    """Coefficients (time, level, term), zero where unused."""
 
     names: tuple[str, ...]
-    tropical: bool
+    form: _Form
     coefficients: np.ndarray
 
 
@@ -48,7 +51,7 @@ class Filling:
         self._trend = Trend.over(lat[np.isfinite(lat)])
         self._fits: list[_Fit] = []
         self._unknown: dict[str, np.ndarray] = {}  # 0, or NaN where nothing tells of a variable
-        for names, tropical, used in _needs(lacking, estimated):
+        for names, form, used in _needs(lacking, estimated):
             if not used.any():
                 continue
             lat, values = left.lat, np.stack([left.values[name] for name in names], axis=2)
@@ -56,8 +59,8 @@ class Filling:
                 bands, more = stand_ins(left, names, slice(None))
                 lat, values = np.append(lat, bands), np.concatenate([values, more], axis=-1)
             flat = backend.asarray(values.reshape(*used.shape, -1))
-            found = to_host(fit_trend(flat, self._basis(lat, len(names), tropical)))
-            self._fits.append(_Fit(names, tropical, np.where(used[..., None], found, 0)))
+            found = to_host(fit_trend(flat, self._basis(lat, len(names), form)))
+            self._fits.append(_Fit(names, form, np.where(used[..., None], found, 0)))
             silent = np.isnan(values).all(axis=-1)
             for number, name in enumerate(names):  # heights alone give a wind
                 unknown = used & lacking[name] & (silent.all(-1) if number else silent[..., 0])
@@ -93,13 +96,15 @@ class Filling:
 
     def _terms(self, lat: np.ndarray) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
         for fit in self._fits:
-            basis = self._basis(lat, len(fit.names), fit.tropical)
+            basis = self._basis(lat, len(fit.names), fit.form)
             for number, name in enumerate(fit.names):
                 yield name, fit.coefficients, basis[:, number]
 
-    def _basis(self, lat: np.ndarray, components: int, tropical: bool) -> np.ndarray:
+    def _basis(self, lat: np.ndarray, components: int, form: _Form) -> np.ndarray:
         basis = self._trend.basis(lat, components)
-        if tropical:
+        if form == "constant":
+            return basis[:1]
+        if form == "tropical":
             basis[0] = 0  # a constant is not held back, and would be wild if no station is there
             basis *= 1 - geostrophic_share(lat)
         return basis
@@ -107,11 +112,14 @@ class Filling:
 
 def _needs(
     lacking: dict[str, np.ndarray], estimated: frozenset[str]
-) -> Iterator[tuple[tuple[str, ...], bool, np.ndarray]]:
-    """The variables of each trend, whether it is tropical, and the (time, level) that need it."""
+) -> Iterator[tuple[tuple[str, ...], _Form, np.ndarray]]:
+    """The variables of each trend, its form, and the (time, level) that need it.
+
+    Estimates are corrected as little as may be, so that they stay in step with the heights.
+    """
     together = np.all([lacking[name] for name in BALANCED], axis=0)
-    yield BALANCED, False, together
+    yield BALANCED, "whole", together
     for name, absent in lacking.items():
-        yield (name,), False, absent & ~together if name in BALANCED else absent
+        yield (name,), "whole", absent & ~together if name in BALANCED else absent
         if name in estimated:
-            yield (name,), name in BALANCED, ~absent
+            yield (name,), "tropical" if name in BALANCED else "constant", ~absent

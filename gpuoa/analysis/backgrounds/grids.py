@@ -13,7 +13,7 @@ from gpuoa.earth.sphere import GRAVITY, coriolis
 from gpuoa.earth.thermodynamics import GAS_CONSTANT
 from gpuoa.errors import InputError, warn
 from gpuoa.gridded.sampling import SLOPES, covers, need_places, sample, stored_as
-from gpuoa.gridded.selection import levels_of, listed, need, need_times, source_of
+from gpuoa.gridded.selection import in_role, levels_of, listed, need, need_times, source_of
 from gpuoa.times import format_time
 from gpuoa.variables import VARIABLES
 from gpuoa_backends import Array, Backend
@@ -34,7 +34,7 @@ class GridGuess:
         backend: Backend,
         target: Target | None = None,
     ) -> None:
-        fields.encoding["source"] = f"the background {source_of(fields)}"
+        fields = in_role(fields, "background")
         self._fields, self._backend, self._grid = fields, backend, Grid.of(fields)
         self._times, self._levels = observations.times, observations.levels
         self._busy = observations.has_data()

@@ -81,6 +81,7 @@ def test_a_variable_that_nobody_reports_is_the_backgrounds_or_blank(method):
 def test_the_record_helps_where_soundings_are_missing(choice):
     sparse = soundings(TIMES, absent=0.4, gaps=0.02)
     gain = misses(analyze(sparse, choice)) / misses(analyze(sparse))
+    print(f"\n{choice}, as a share of the error without a background: {gain.round(2).to_dict()}")
     assert gain.mean() < 0.95
     assert (gain < 1.03).all()
 
