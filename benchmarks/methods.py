@@ -123,12 +123,12 @@ def planar_barnes(grid: Grid, length: float) -> Peer:
     )
 
 
-def gridpp_oi() -> Peer:
+def gridpp_oi(points: int = 8) -> Peer:
     grid, background = gridpp.Grid(GRID.lat, GRID.lon), np.zeros(GRID.shape)
     structure = gridpp.BarnesStructure(LocalOI.lin_chou().length * 1000)
     return lambda lat, lon, values: gridpp.optimal_interpolation(
         grid, background, gridpp.Points(lat, lon), values - values.mean(),
-        np.full(lat.size, 0.01), np.zeros(lat.size), structure, 8,
+        np.full(lat.size, 0.01), np.zeros(lat.size), structure, points,
     )  # fmt: skip
 
 

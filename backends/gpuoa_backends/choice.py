@@ -20,7 +20,7 @@ class Backend:
 
     name: str
     xp: Namespace = field(repr=False)
-    device: Any = None
+    device: Any = field(default=None, hash=False)  # CuPy's devices have no hash
     note: str = field(default="", compare=False)
 
     def asarray(self, values: Any, precision: str = "float64") -> Array:
@@ -78,12 +78,12 @@ def is_out_of_memory(error: BaseException) -> bool:
 
 @cache
 def _cupy() -> Backend | str:
-    """The CuPy back end after a trial product, or the reason why there is none."""
+    """The CuPy back end after a trial, or the reason why there is none."""
     try:
         import cupy
 
-        trial = cupy.ones((2, 2))
-        float((trial @ trial).sum())
+        trial = cupy.eye(2)
+        float(cupy.linalg.inv(trial @ trial).sum())  # cuBLAS, cuSOLVER and a compiled kernel
     except Exception as error:  # a missing driver or CUDA library raises many kinds
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             return "CuPy is not installed; the cuda12 and cuda13 extras bring it"

@@ -3,7 +3,6 @@
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -31,8 +30,6 @@ def main(arguments: list[str] | None = None) -> None:
     )
     app.callback()(_root)
     for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
-        if not find_spec(f"gpuoa.cli.{name}"):
-            continue
         command = import_module(f"gpuoa.cli.{name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)

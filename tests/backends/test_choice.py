@@ -1,0 +1,50 @@
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from gpuoa_backends import BackendError, backend_of, choice, like, select, to_host
+
+
+@pytest.fixture
+def cupy_is(monkeypatch):
+    def put(module):
+        monkeypatch.setitem(sys.modules, "cupy", module)
+        choice._cupy.cache_clear()
+
+    yield put
+    choice._cupy.cache_clear()
+
+
+def no_driver(*_):
+    raise RuntimeError("\ncudaErrorInsufficientDriver: CUDA driver version is insufficient\nmore")
+
+
+@pytest.mark.parametrize(
+    ("module", "cause"),
+    [(None, "not installed"), (SimpleNamespace(eye=no_driver), "cudaErrorInsufficientDriver")],
+)
+def test_without_a_device_auto_falls_back_and_cupy_is_an_error(cupy_is, cli, module, cause):
+    cupy_is(module)
+    found = select("auto")
+    assert found.name == "numpy" and cause in found.note and "\n" not in found.note
+    with pytest.raises(BackendError, match=cause):
+        select("cupy")
+    outcome = cli("selftest", "--backend", "cupy")
+    assert outcome.code == 1 and outcome.err.count("\n") == 1 and cause in outcome.err
+
+
+def test_an_unknown_back_end_is_named():
+    with pytest.raises(BackendError, match="'jax'"):
+        select("jax")
+
+
+def test_arrays_follow_their_reference_and_come_back(backend):
+    reference = backend.asarray([0.0], "float32")
+    values = np.arange(6.0).reshape(2, 3)[:, ::-1]
+    floats, index = like(values, reference), like([1, 2], reference)
+    assert (floats.dtype, floats.device) == (reference.dtype, reference.device)
+    assert backend_of(floats) == backend
+    assert to_host(index).dtype.kind == "i"
+    np.testing.assert_array_equal(to_host(floats), values)

@@ -1,0 +1,62 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import gpuoa
+from gpuoa.cli import COMMANDS, progress
+from gpuoa.run import selftest
+
+
+def test_help_lists_every_command_without_loading_a_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "gpuoa", "--help"]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "pandas", "xarray", "matplotlib", "scipy", "rich"}
+    assert all(f"\n  {name} " in run.stdout for name in COMMANDS)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_help(cli, name):
+    outcome = cli(name, "--help")
+    assert outcome.code == 0 and outcome.out.startswith(f"Usage: gpuoa {name}")
+
+
+def test_the_demo_is_labelled_and_box_oi_wins(cli, tmp_path):
+    outcome = cli("demo", "-o", tmp_path)
+    assert outcome.code == 0 and "Simulated, not real weather" in outcome.out
+    heights = next(line for line in outcome.out.splitlines() if line.startswith("z (m)"))
+    ours, *others, estimate = map(float, heights.split()[2:])
+    assert ours < 0.8 * min(others) and estimate == pytest.approx(ours, rel=0.25)
+    assert "simulated" in gpuoa.read(tmp_path / "soundings.nc").attrs
+    assert "simulated" in xr.load_dataset(tmp_path / "analysis.nc").attrs
+    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_selftest_passes_on_another_library(backend):
+    if backend.name == "numpy":
+        pytest.skip("NumPy is the reference")
+    trials = list(selftest.trials(backend, 4))
+    assert len(trials) > 20 and [trial for trial in trials if not trial.passed] == []
+
+
+def test_the_selftest_fails_on_a_wrong_kernel(cli, monkeypatch):
+    def wrong(backend, precision="float64"):
+        return xr.Dataset({"z": ("x", [0.0, 1 + (precision == "float32")])})
+
+    monkeypatch.setattr(selftest, "_kernels", lambda _: [("wrong", wrong, ("float64", "float32"))])
+    outcome = cli("selftest", "--backend", "numpy")
+    assert outcome.code == 1 and outcome.out.endswith("Failed: wrong, float32\n")
+    assert selftest.difference({"z": [np.nan, 1.0]}, {"z": [0.0, 1.0]}) == np.inf
+
+
+def test_progress_in_a_log_is_a_line_now_and_then(capsys, monkeypatch):
+    clock = iter([0.0, 0, 10, 40, 50])
+    monkeypatch.setattr(progress, "time", type("Clock", (), {"monotonic": clock.__next__}))
+    with progress.progress_bar("Analysing", "times") as update:
+        for done in (20, 30, 60, 70):
+            update(done, 100)
+    assert capsys.readouterr().err == "Analysing: 60 of 100 times, 1/s, 0:00:40 left\n"
