@@ -1,4 +1,4 @@
-"""This machine's matrix-product rate, which bounds every kernel, and how soon the command starts."""
+"""The matrix-product rate, which bounds every kernel, and how soon the command starts."""
 
 import os
 import subprocess

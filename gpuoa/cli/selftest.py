@@ -14,7 +14,7 @@ def command(
     ] = 16,
 ) -> None:
     """Run every kernel on this machine's device, and compare it with NumPy."""
-    from gpuoa.run.selftest import trials
+    from gpuoa.selftest import trials
 
     device, failed = options.choose_backend(backend), []
     if device.name == "numpy":

@@ -213,7 +213,7 @@ def _connect(distributed: Any, address: str) -> Any:
 def _version_finder() -> Callable[[], str]:
     def version() -> str:  # nested, so that it travels by value to workers that lack gpuoa
         try:
-            from gpuoa import __version__ as found
+            from gpuoa.version import __version__ as found
         except ImportError:
             return "none"
         return found

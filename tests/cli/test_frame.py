@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import gpuoa
+from gpuoa import selftest
 from gpuoa.cli import COMMANDS, progress
-from gpuoa.run import selftest
 
 
 def test_help_lists_every_command_without_loading_a_heavy_library():
