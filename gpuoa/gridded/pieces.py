@@ -123,7 +123,8 @@ class Turned:
 def lazy_variable(read: Reader, sizes: dict[str, int], dtype: np.dtype) -> xr.Variable:
     """A variable that reads only what is indexed. `sizes` may lack `time` and `level`."""
     array = indexing.LazilyIndexedArray(_LazyArray(read, sizes, dtype))
-    return xr.Variable(tuple(sizes), indexing.MemoryCachedArray(indexing.CopyOnWriteArray(array)))
+    writable = indexing.CopyOnWriteArray(array)  # type: ignore[arg-type]
+    return xr.Variable(tuple(sizes), indexing.MemoryCachedArray(writable))
 
 
 class _LazyArray(BackendArray):

@@ -36,7 +36,8 @@ def open_grids(source: GridSource, *, member: int | None = None) -> xr.Dataset:
     if isinstance(source, xr.Dataset):
         inputs = [source]
     else:
-        inputs = grid_files([source] if isinstance(source, str | os.PathLike) else source)
+        paths: Any = [source] if isinstance(source, str | os.PathLike) else source
+        inputs = grid_files(paths)
     pieces, rests = zip(*(_cut(one, member) for one in inputs), strict=True)
     fields = joined([piece for some in pieces for piece in some])
     if len(rests) == 1:
@@ -74,9 +75,9 @@ def _with_rest(fields: xr.Dataset, rest: xr.Dataset) -> xr.Dataset:
     for dim in rest.sizes.keys() & {"time", "level"}:
         if dim in rest.indexes and dim in fields.dims and rest.indexes[dim].is_unique:
             order = rest.indexes[dim].get_indexer(fields.indexes[dim])
-            rest = rest.isel({dim: order}) if (order >= 0).all() else rest.drop_dims(dim)
+            rest = rest.isel({dim: order}) if (order >= 0).all() else rest.drop_dims([dim])
         else:
-            rest = rest.drop_dims(dim)
+            rest = rest.drop_dims([dim])
     fitting = {
         name: variable
         for name, variable in rest.variables.items()

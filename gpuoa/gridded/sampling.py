@@ -123,7 +123,7 @@ def interpolate(
     whole = np.isfinite(values).all()
     if whole and row.ndim == 2 and (row == row[:, :1]).all() and (column == column[:1]).all():
         return bicubic_mesh(values, row[:, 0], column[0], periodic=periodic)
-    smooth = bicubic(values, row, column, periodic=periodic)
+    smooth: np.ndarray = bicubic(values, row, column, periodic=periodic)
     if whole:
         return smooth
     return np.where(np.isnan(smooth), bilinear(values, row, column, periodic=periodic), smooth)

@@ -128,7 +128,7 @@ def base_map(area: Grid | Region, *, axes: Axes | None = None) -> BaseMap:
         axes = Figure(figsize=(width, width * shape)).add_axes((0, 0, 1, 1))
     axes.set(xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[], aspect=view.stretch)
     axes.spines[:].set_visible(False)
-    axes.patch = Polygon(outline, facecolor="white", transform=axes.transData)  # type: ignore[assignment]
+    axes.patch = Polygon(outline, facecolor="white", transform=axes.transData)
     axes.patch.set_figure(axes.figure)
     axes.add_patch(Polygon(outline, fill=False, linewidth=1, zorder=6)).set_clip_on(False)
     figure = axes.get_figure(root=True)

@@ -126,7 +126,7 @@ def _draw_fields(
         warn(f"{source_of(now)} has only gaps in {field or 'its fields'} at this level and time")
         canvas.sheet.axes.annotate("No data", (0.5, 0.5), xycoords="axes fraction", ha="center")
     key: list[Artist] = []
-    if field in has:
+    if field and field in has:
         shade(canvas, has[field], now[field].attrs, field)
     elif level and windy and not field:
         isotachs(canvas, has["u"], has["v"], level)

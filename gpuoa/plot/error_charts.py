@@ -1,5 +1,7 @@
 """Charts of a forecast's errors by time, longitude and wavenumber, and of its lows' positions."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -14,7 +16,10 @@ from gpuoa.plot.figures import plain
 from gpuoa.plot.graticule import longitude_text
 from gpuoa.plot.shading import units_text
 
-_STYLES = {"forecast": {"color": "#1d4fa3"}, "persistence": {"color": "0.45", "ls": "--"}}
+_STYLES: dict[str, dict[str, Any]] = {
+    "forecast": {"color": "#1d4fa3"},
+    "persistence": {"color": "0.45", "ls": "--"},
+}
 _WAVENUMBERS = 25
 
 

@@ -30,7 +30,7 @@ def grid_errors(errors: xr.Dataset, names: Sequence[str]) -> Figure:
     """A map of each named error field, over the part of the grid that was scored."""
     scored = errors["pairs"] > 0
     y, x = scored.dims
-    rows, columns = (np.flatnonzero(scored.any(other)) for other in (x, y))
+    rows, columns = (np.flatnonzero(scored.any([other])) for other in (x, y))
     window = {y: slice(rows[0], rows[-1] + 1), x: slice(columns[0], columns[-1] + 1)}
     errors = errors.isel(window) if min(rows.size, columns.size) > 1 else errors
     grid = Grid.of(errors)

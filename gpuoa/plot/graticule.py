@@ -43,9 +43,9 @@ def label_graticule(axes: Axes, view: View, parallels: np.ndarray, meridians: np
         _label_side(axes, view, view.sides[3], 0, parallels, latitude_text)
         return
     for parallel in parallels:
-        place = tuple(map(float, view.project(parallel, np.array(-30.0))))
-        if np.hypot(*place) < 0.97 * np.hypot(*view.outline[0]):
-            axes.text(place[0], place[1], latitude_text(parallel), fontsize=7, color="0.4")
+        x, y = map(float, view.project(parallel, np.array(-30.0)))
+        if np.hypot(x, y) < 0.97 * np.hypot(*view.outline[0]):
+            axes.text(x, y, latitude_text(parallel), fontsize=7, color="0.4")
 
 
 def _label_side(

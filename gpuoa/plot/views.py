@@ -44,7 +44,7 @@ class View:
         """The angle in radians from the x axis to east."""
         if self.projection is None or not lat.size:
             return np.zeros(lat.shape)
-        return self.projection.get_factors(lon, lat).meridian_convergence * RADIAN
+        return np.asarray(self.projection.get_factors(lon, lat).meridian_convergence) * RADIAN
 
     @property
     def outline(self) -> np.ndarray:

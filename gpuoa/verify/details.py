@@ -70,7 +70,7 @@ class Details:
             rmse = np.sqrt(ratio(square, totals["count"]))
             put(f"rmse_{band}", plane, rmse, f"RMS error in {band} waves")
         weight, error, square = np.concatenate(self._sections, axis=1)
-        along = ("time", plane[1])
+        along = ("time", grid.dims[1])
         put("section_mean_error", along, ratio(error, weight), "mean error")
         put("section_rmse", along, np.sqrt(ratio(square, weight)), "RMS error")
         coords = grid.coords() | {"time": times}

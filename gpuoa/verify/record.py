@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from gpuoa.errors import InputError, warn
+from gpuoa.errors import InputError
 from gpuoa.gridded.reading import GridSource, open_grids
 from gpuoa.gridded.sampling import sample, stored_as
 from gpuoa.gridded.seasons import match_times
@@ -40,8 +40,6 @@ class Record:
         if normals is not None and not any(_has(normals, name) for name in names):
             raise InputError(f"{source_of(normals)} has none of {listed(names)}")
         own = "z_change" in forecast and np.array_equal(starts, starting_times(forecast, None))
-        if hours and not own and not (match_times(pairing.truth, starts[held]) >= 0).any():
-            warn(f"{source_of(pairing.truth)} has none of the starting times, so no persistence")
         return cls(pairing, times[held], starts[held], normals, own and pairing.grid is not None)
 
     @property
@@ -82,6 +80,8 @@ class Record:
             lines.append(f"Left out for want of a truth: {listed(map(format_time, left), 3)}")
         if np.isnat(self.starts).all():
             lines.append("No persistence: the forecast's start is unknown, and --hours gives it")
+        elif not self.change_known and (match_times(pairing.truth, self.starts) < 0).all():
+            lines.append("No persistence: the truth has none of the starting times")
         if "simulated" in pairing.forecast.attrs | pairing.truth.attrs:
             lines.append("The data are simulated")
         return "\n".join(lines)

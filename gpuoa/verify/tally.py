@@ -55,8 +55,8 @@ class Tally:
                 sums[source, "s1"] = gradient_sums(values, truth, self.weights, self.grid.periodic)
             if self.thresholds is not None:
                 sums[source, "events"] = contingency(values, truth, self.weights, self.thresholds)
-        for key, values in sums.items():
-            self._sums[key].append(to_host(values))
+        for which, values in sums.items():
+            self._sums[which].append(to_host(values))
 
     def scores(self) -> pd.DataFrame:
         """A row for each level and source, over all times."""

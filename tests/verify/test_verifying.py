@@ -88,6 +88,7 @@ def test_persistence_from_hours_or_from_the_forecasts_own_change():
     bare = forecast().drop_vars("forecast_reference_time")
     assert "No persistence" in str(verify(bare, truth))
     assert rows(verify(bare, truth, hours=24))["persistence"]["rmse"] == pytest.approx(expected)
+    assert "none of the starting times" in str(verify(bare, truth, hours=6))
     own = forecast().assign(z_change=lambda made: made.z.drop_attrs() - truth.z[:4, 1:2].values)
     found = verify(own, truth.isel(time=[2]))
     assert rows(found)["persistence"]["rmse"] == pytest.approx(expected)

@@ -31,9 +31,10 @@ def climatology(observations: Observations, backend: Backend) -> "Blend | None":
     """Each station's running mean over the season, analysed every half month."""
     busy = observations.times[observations.has_data()]
     if busy[-1] - busy[0] < _LEAST_DAYS * _DAY or not observations.lat.size:
-        return _instead(
+        _warn_of_fallback(
             observations, f"a station climatology needs {_LEAST_DAYS} days of soundings"
         )
+        return None
     days = (observations.times - busy[0]) / _DAY
     last = (busy[-1] - busy[0]) / _DAY
     knots = np.linspace(0, last, int(np.ceil(last / _KNOT_DAYS)) + 1)
@@ -52,7 +53,8 @@ def climatology(observations: Observations, backend: Backend) -> "Blend | None":
     dates = busy[0] + (knots * 86400).astype("timedelta64[s]")
     normals = replace(observations, times=dates, values=means, reports=None)
     if not normals.has_data().any():
-        return _instead(observations, f"no station has {_LEAST_SOUNDINGS} soundings in a season")
+        _warn_of_fallback(observations, f"no station has {_LEAST_SOUNDINGS} soundings in a season")
+        return None
     weights = np.stack([np.interp(days, knots, unit) for unit in np.eye(knots.size)], axis=1)
     return Blend.of(normals, sparse.csr_array(weights), backend)
 
@@ -69,7 +71,10 @@ def neighbours(observations: Observations, backend: Backend) -> "Damped | None":
     own, other = own[near], other[near]
     weight = size[other] * np.exp(-np.abs(hours[other] - hours[own]) / _MEMORY_HOURS)
     if not (weight * size[own]).any() or not observations.lat.size:
-        return _instead(observations, f"no soundings lie within {_REACH_HOURS} hours of each other")
+        _warn_of_fallback(
+            observations, f"no soundings lie within {_REACH_HOURS} hours of each other"
+        )
+        return None
     weights = sparse.csr_array((weight, (own, other)), shape=(hours.size, hours.size))
     return Damped.of(Blend.of(observations, weights, backend), observations, backend)
 
@@ -161,6 +166,6 @@ def _trend(observations: Observations, backend: Backend) -> Filling:
     return Filling(stations, dict.fromkeys(VARIABLES, everywhere), frozenset(), backend)
 
 
-def _instead(observations: Observations, cause: str) -> None:
+def _warn_of_fallback(observations: Observations, cause: str) -> None:
     year = format_time(observations.times[0])[:4]
     warn(f"{cause}, so the background for {year} comes from each time's own soundings")
