@@ -19,7 +19,8 @@ from gpuoa_backends import Backend, select
 
 _REGION = (100, 140, 18, 46)
 _LEVELS = (1000, 850, 700, 500, 400, 300, 250, 200)
-_TOLERANCE = {"float64": 1e-6, "float32": 1e-3}  # of the range of a variable
+# Of the range of a variable. Some results are stored in float32, whatever the arithmetic.
+_TOLERANCE = {"float64": 2e-5, "float32": 1e-3}
 
 Work = Callable[..., xr.Dataset | pd.DataFrame]  # takes `backend`
 
