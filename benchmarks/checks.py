@@ -107,8 +107,8 @@ def withheld() -> Iterator[Row]:
         ):
             ratios = {score: one[score] / other[score] for score in accuracy.SCORES}
             detail = ", ".join(f"{score} {ratio:.3f}" for score, ratio in ratios.items())
-            mean = sum(ratios.values()) / len(ratios)
-            yield Row(f"{name}, withheld error {what}", mean, "x", None, most, detail)
+            worst = max(ratios.values())
+            yield Row(f"{name}, withheld error {what}", worst, "x at worst", None, most, detail)
 
 
 def _prepared(soundings: xr.Dataset) -> BoxNetwork:

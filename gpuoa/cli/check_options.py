@@ -35,9 +35,9 @@ def station_list(given: list[str] | None) -> list[str]:
     return names
 
 
-def list_files(options: list[list[str] | None]) -> list[str]:
+def list_files(options: list[list[str] | None]) -> list[Path]:
     """The files among the values of these options."""
-    return [text for given in options for text in given or () if _is_file(text)]
+    return [Path(text) for given in options for text in given or () if _is_file(text)]
 
 
 def _is_file(text: str) -> bool:

@@ -20,7 +20,7 @@ _ALONE = np.array([4.0, 2.0, 1.3, 1.0])  # the spread's factor with 0, 1, 2 or m
 def check_between(stations: Stations, column: Column, doubtful: np.ndarray) -> None:
     """Check the ledger's soundings against each other, and settle the `doubtful` ones."""
     ledger = stations.ledger
-    heard = np.empty((ledger.kept.size, 2, len(COMPARED), ledger.levels.size))
+    heard = np.empty((ledger.kept.size, 2, len(COMPARED), ledger.levels.size), np.float32)
     worst, typical = np.empty((2, ledger.kept.size))
 
     def listen(cases: np.ndarray) -> None:

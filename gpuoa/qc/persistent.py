@@ -5,6 +5,8 @@ a residual of height that follows the wind, since the slope of the heights is ge
 it is far out, large residuals of everything. Such a station is not used while that lasts.
 """
 
+from functools import partial
+
 import numpy as np
 
 from gpuoa.earth.sphere import GRAVITY, coriolis
@@ -52,7 +54,7 @@ def correct(stations: Stations, heard: np.ndarray, misfit: np.ndarray) -> np.nda
     free = stations.backend.asarray(ledger.levels <= _FREE_HPA)
     strength, misplaced, bias = run_batched(
         stations.backend,
-        lambda *arrays: explain(*arrays, free),
+        partial(explain, free=free),
         values,
         heard[rows],
         coriolis(stations.frame.lat[suspects]) * 1000 / GRAVITY,
@@ -92,9 +94,7 @@ def explain(values: Array, heard: Array, slope: Array, free: Array) -> tuple[Arr
     strength = xp.max(filled(total[:, :2]), axis=1)
     # The bias of T is kept only where it stands clear of what the weather can leave in a mean.
     clear = xp.abs(bias) > mean(spread) / 2
-    bias = only(
-        xp.stack([xp.ones_like(clear[:, 0, :]), clear[:, 1, :] & counted], axis=1), bias[:, :2, :]
-    )
+    bias = xp.stack([bias[:, 0, :], only(clear[:, 1, :] & counted, bias[:, 1, :])], axis=1)
     return xp.where(misplaced | biased[:, 0] | biased[:, 1], strength, 0.0), misplaced, bias
 
 

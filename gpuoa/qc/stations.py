@@ -11,12 +11,12 @@ from gpuoa.analysis.box.network import BoxNetwork
 from gpuoa.analysis.observations import Observations
 from gpuoa.analysis.tiles import cuts
 from gpuoa.earth.sphere import RADIUS_KM, position
+from gpuoa.qc.batches import batch_rows
 from gpuoa.qc.ledger import COMPARED, Ledger
 from gpuoa_backends import Backend, namespace, to_host
 
 REACH_KM = 1500.0  # stations further apart are not neighbours
 _NEAREST = 10
-_VALUES_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Stations:
         """
         levels, by_case = self.frame.levels, out.reshape(-1, self.size, *out.shape[1:])
         least = 0.1 * np.stack([tables.background_error(name, levels) for name in COMPARED]) ** 2
-        for chunk in cuts(cases.size, _VALUES_AT_ONCE // (self.size * levels.size)):
+        for chunk in cuts(cases.size, batch_rows(self.backend, self.size * levels.size // 4)):
             observations = self.observations(cases[chunk], self.ledger)
             if earlier is not None:
                 before = self.observations(cases[chunk], earlier).values

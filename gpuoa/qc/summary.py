@@ -27,7 +27,7 @@ def list_actions(checked: xr.Dataset) -> pd.DataFrame:
             checked[one].values[tuple(where[dim] for dim in checked[one].dims)]
             for one in (*places, f"{name}_flag", f"{name}_reported", name)
         )
-        columns = {"time": time, "station": station, "level": level}
+        columns: dict[str, object] = {"time": time, "station": station, "level": level}
         columns |= {"variable": name.removeprefix("report_"), "check": NAMES[code.astype(int)]}
         tables.append(pd.DataFrame(columns | {"reported": reported, "used": used}))
     return pd.concat(tables).sort_values(

@@ -54,7 +54,7 @@ class Vertical:
             unstable = column.instability(whole) > stability.TOLERANCE / 2
             return doubtful(column, whole, error == 0), namespace(whole).any(unstable, axis=-1)
 
-        gaps = sum(np.isnan(used[name]) @ np.ones(column.levels.size) for name in ("z", "t"))
+        gaps = np.isnan(used["z"]).sum(axis=1) + np.isnan(used["t"]).sum(axis=1)
         for chosen in (gaps == 0, (gaps > 0) & (gaps < 2 * column.levels.size - 1)):
             if chosen.any():
                 values = (used[name][chosen] for name in ("z", "t", "td"))
@@ -155,4 +155,4 @@ def check_dew_points(ledger: Ledger, backend: Backend) -> None:
 
 
 def _any(where: np.ndarray) -> np.ndarray:
-    return where.any(axis=1)
+    return np.asarray(where.any(axis=1))

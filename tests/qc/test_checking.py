@@ -4,7 +4,7 @@ import xarray as xr
 
 import gpuoa
 from gpuoa.analysis.observations import Observations
-from gpuoa.qc import batches, stations
+from gpuoa.qc import batches
 from gpuoa.qc.checking import check_period
 from gpuoa.qc.flags import Flag
 from gpuoa.qc.lists import listed, read_names
@@ -50,8 +50,7 @@ def test_an_edited_value_is_checked_again():
 
 
 def test_the_result_does_not_depend_on_the_size_of_batches(spoiled, checked, monkeypatch):
-    monkeypatch.setattr(batches, "_CACHE_VALUES", 400)
-    monkeypatch.setattr(stations, "_VALUES_AT_ONCE", 300)
+    monkeypatch.setattr(batches, "_CACHE_VALUES", 100)
     xr.testing.assert_allclose(gpuoa.check(spoiled), checked, atol=1e-6)
 
 
