@@ -40,7 +40,9 @@ def test_imports_point_one_way():
         for name in imports(path):
             if name.split(".")[0] == "gpuoa":
                 other = name.split(".")[1] if "." in name else "the public names"
-                assert HEIGHT.get(other, HEIGHT["selftest"]) <= HEIGHT[own], f"{path} imports {name}"
+                assert HEIGHT.get(other, HEIGHT["selftest"]) <= HEIGHT[own], (
+                    f"{path} imports {name}"
+                )
                 uses.setdefault(own, set()).update({other} - {own})
     TopologicalSorter(uses).prepare()  # raises on a circle
 

@@ -140,7 +140,7 @@ class ErrorField:
         box, cases = self.tiles.box[run], missing.shape[1]
         missing = self.cells.near(missing, self.tiles.area[run]) if self.cells else missing[box]
         missing = missing.reshape(box.size * cases, *missing.shape[2:])
-        gains = self._gains(number, missing.any(axis=0 if self.system.coupled else (0, 1)))
+        gains = self._gains(number, np.ravel(missing.any(0 if self.system.coupled else (0, 1))))
         plain = cache(lambda: self._columns(self.tiles, run))
         known = cache(lambda: self._known(plain(), box))
 

@@ -63,7 +63,7 @@ class Gaps:
         self.reference = reference = network.inverses
         self.xp = xp = namespace(reference)
         count, _, size = missing.shape
-        whole = missing.all(axis=1)
+        whole = np.asarray(missing.all(axis=1))
         self.rows = rows = Rows(*padded(whole ^ direct))
         self.places = Rows(*padded((missing & ~whole[:, None]).reshape(count, -1)))
         self.singles = singles = Rows(self.places.index % size, self.places.valid)

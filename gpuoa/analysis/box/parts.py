@@ -55,7 +55,7 @@ def level_runs(missing: np.ndarray, slots: int) -> list[slice]:
     while high - low > 1:
         run = missing[:, low:high]
         gaps = (run & ~run.all(axis=1, keepdims=True)).sum(axis=(0, 2, 3)) * share
-        empty = run.all(axis=(0, 2, 3))
+        empty = np.asarray(run.all(axis=(0, 2, 3)))
         if gaps.sum() <= _MOST_SINGLE_GAPS and not (empty[0] or empty[-1]):
             break
         low, high = (low + 1, high) if gaps[0] > gaps[-1] else (low, high - 1)

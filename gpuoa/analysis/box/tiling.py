@@ -47,7 +47,7 @@ class Tiles:
 
     def runs(self, points: int, reference: Array) -> list[slice]:
         """The tiles in runs of about so many points; where calls are cheap, each within a box."""
-        breaks = np.flatnonzero(np.diff(self.box)) + 1 if likes_small_pieces(reference) else []
+        breaks = np.flatnonzero(np.diff(self.box) * likes_small_pieces(reference)) + 1
         return [
             slice(start + run.start, start + run.stop)
             for start, stop in pairwise([0, *map(int, breaks), self.box.size])
