@@ -84,7 +84,7 @@ def command(
     from gpuoa.run.config import read_config
     from gpuoa.run.engine import Engine
     from gpuoa.run.job import choose_checks, choose_kinds
-    from gpuoa.run.memory import parse_size
+    from gpuoa.run.memory import worker_memory
     from gpuoa.run.pool import open_pool
     from gpuoa.run.running import Request, check_request, run
     from gpuoa.soundings.context import ReadOptions
@@ -113,7 +113,7 @@ def command(
         cache,
         overwrite,
     )
-    size = parse_size(memory)
+    size = worker_memory(memory, workers)
     check_request(request)
     try:
         with open_pool(workers, scheduler) as pool:

@@ -7,7 +7,8 @@ from gpuoa.run.job import Job
 from gpuoa_backends import Backend, select
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
-_HOST_CHUNK = 256 * 2**20  # larger chunks are no faster on a CPU
+# On a CPU more is no faster, but a large grid has set-up in each chunk that many times must share.
+_HOST_CHUNK, _SHARING_TIMES, _LARGEST_HOST_CHUNK = 256 * 2**20, 16, 2500 * 10**6
 _WORKING_COPIES = 3  # of one time's fields: the kernel's temporaries, its result and the output
 
 
@@ -29,10 +30,20 @@ def format_size(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.3g} MB"
 
 
-def chunk_bytes(backend: Backend, memory: int | None) -> int:
-    """Half of `memory` or of what is free; the rest is for the soundings and the plan."""
-    half = min(memory or backend.free_memory(), backend.free_memory()) // 2
-    return half if backend.name == "cupy" else min(half, _HOST_CHUNK)
+def chunk_length(backend: Backend, memory: int | None, each: int) -> int:
+    """Times of `each` bytes that fit in half of `memory` or of what is free."""
+    free = backend.free_memory()
+    room = min(memory or free, free) // 2
+    if backend.name != "cupy":
+        room = min(room, max(_HOST_CHUNK, _SHARING_TIMES * each), _LARGEST_HOST_CHUNK)
+    return max(room // max(each, 1), 1)
+
+
+def worker_memory(size: str | None, workers: int | None) -> int | None:
+    """The size given, or a local worker's share of what is free."""
+    if size is None and workers and workers > 1:
+        return select("numpy").free_memory() // workers
+    return parse_size(size)
 
 
 def bytes_per_time(job: Job, levels: int) -> int:

@@ -14,7 +14,7 @@ from gpuoa.qc.checking import check_period, is_checked
 from gpuoa.qc.summary import Counts, count_actions, station_status
 from gpuoa.run.engine import Stopwatch
 from gpuoa.run.job import Job
-from gpuoa.run.memory import chunk_bytes
+from gpuoa.run.memory import chunk_length
 from gpuoa.run.stations import reporting
 from gpuoa_backends import Backend, is_out_of_memory, to_host
 

@@ -7,10 +7,10 @@ from tests.run.cases import LEVELS, REGION
 
 @pytest.fixture(scope="session")
 def archive(tmp_path_factory):
-    """Twelve stations over a New Year: 80 times and 60, so that a chunk of 64 lies across it."""
+    """Ten stations over a New Year: 80 times and 60, so that a chunk of 64 lies across it."""
     folder = tmp_path_factory.mktemp("igra")
     times = pd.date_range("2000-11-22", "2001-01-30T12", freq="12h").values
-    write_archive(folder, times, 12, REGION, LEVELS, significant=2)
+    write_archive(folder, times, 10, REGION, LEVELS, significant=2)
     return folder
 
 

@@ -26,7 +26,19 @@ _FILE_EVENTS = ("open", "os.rename", "os.remove")
 # Forks of one process that has the libraries loaded start many times sooner.
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
-    ["gpuoa.run.running", "dask.array", "distributed", "netCDF4", "pint", "pytest", "rich", "zarr"]
+    [
+        __name__,
+        "gpuoa.run.running",
+        "gpuoa.analysis.barnes",
+        "gpuoa.soundings.formats.igra",
+        "dask.array",
+        "distributed",
+        "netCDF4",
+        "pint",
+        "pytest",
+        "rich.progress",
+        "zarr",
+    ]
 )
 
 

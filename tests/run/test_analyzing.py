@@ -183,7 +183,9 @@ def test_dask_soundings_give_a_lazy_result(gappy, usual, monkeypatch):
     monkeypatch.setattr(lazy, "PeriodAnalysis", lambda *given: plans.append(1) or plan(*given))
     monkeypatch.setattr(lazy, "_BLOCK_BYTES", 1)
     held, reads = gappy.chunk(time=3, station=7), []
-    held["z"].data = held["z"].data.map_blocks(lambda z: reads.append(1) or z, meta=np.empty((0,) * 3))
+    held["z"].data = held["z"].data.map_blocks(
+        lambda z: reads.append(1) or z, meta=np.empty((0,) * 3)
+    )
     analysis = gpuoa.analyze(held, GRID)
     assert not reads and not plans
     assert analysis["z"].chunks[0] == (1,) * 8

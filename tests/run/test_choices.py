@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from gpuoa.run.choices import choose_grid
-from gpuoa.run.memory import parse_size
+from gpuoa.run.memory import chunk_length, parse_size
 from gpuoa.simulate.network import random_stations
+from gpuoa_backends import Backend
 
 
 @pytest.mark.parametrize("region", [(75, 140, 20, 60), (150, 210, -40, -10), (-10, 10, 45, 55)])
@@ -36,3 +37,19 @@ def test_a_denser_network_gets_a_finer_step():
 )
 def test_sizes_are_read_as_people_write_them(text, size):
     assert parse_size(text) == size
+
+
+@pytest.mark.parametrize(
+    ("name", "memory", "each", "times"),
+    [
+        ("cupy", None, 10**7, 800),
+        ("cupy", 2 * 10**9, 10**7, 100),
+        ("numpy", None, 10**7, 26),
+        ("numpy", None, 10**8, 16),
+        ("numpy", 10**9, 10**8, 5),
+        ("numpy", 10**6, 10**8, 1),
+    ],
+)
+def test_a_chunk_is_sized_from_the_free_memory(monkeypatch, name, memory, each, times):
+    monkeypatch.setattr(Backend, "free_memory", lambda _: 16 * 10**9)
+    assert chunk_length(Backend(name, np), memory, each) == times

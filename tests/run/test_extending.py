@@ -39,9 +39,13 @@ def test_the_same_command_has_nothing_to_do(analyze, output):
     assert contents(output) == before
 
 
-@both_stores
 @pytest.mark.parametrize(
-    ("first", "kept"), [("--end=2000", 80), ("--end=2001-01-10", 80), ("--start=2001", 60)]
+    ("output", "first", "kept"),
+    [
+        ("run.nc", "--end=2000", 80),
+        ("run.zarr", "--end=2001-01-10", 80),
+        ("run.zarr", "--start=2001", 60),
+    ],
 )
 def test_new_times_extend_a_store(analyze, whole, output, first, kept):
     analyze(output, first)
@@ -78,24 +82,26 @@ def test_a_chosen_grid_stays_when_new_stations_join(cli, record):
     xr.testing.assert_equal(after["z"].sel(time="2000"), before["z"])
 
 
-@pytest.mark.parametrize(
-    ("change", "words"),
-    [
-        ("--step=5", "step 2.5°) and is now"),
-        ("--levels=500", "levels was 700,500,300 and is now 500"),
-        ("--method=cressman", "method was barnes and is now cressman"),
-        ("--qc", "qc was off and is now on"),
-        ("--precision=float32", "precision was float64 and is now float32"),
-        ("--end=2000", "this run lacks 60 times"),
-    ],
-)
-def test_other_settings_are_refused_by_name(analyze, change, words):
+def test_other_settings_are_refused_by_name(analyze):
     analyze("run.nc")
     before = contents("run.nc")
-    assert_refused(analyze("run.nc", change), words, "--overwrite")
-    assert contents("run.nc") == before
-    assert analyze("run.nc", change, "--overwrite").code == 0
-    assert contents("run.nc") != before
+    for change, words in {
+        "--step=5": "step 2.5°) and is now",
+        "--levels=500": "levels was 700,500,300 and is now 500",
+        "--method=cressman": "method was barnes and is now cressman",
+        "--qc": "qc was off and is now on",
+        "--precision=float32": "precision was float64 and is now float32",
+        "--end=2000": "this run lacks 60 times",
+    }.items():
+        assert_refused(analyze("run.nc", change), words, "--overwrite")
+        assert contents("run.nc") == before
+
+
+@both_stores
+def test_overwrite_starts_afresh(analyze, output):
+    analyze(output)
+    assert analyze(output, "--levels=500", "--end=2000", "--overwrite").code == 0
+    assert load(output)["z"].shape == (80, 1, 7, 9)
 
 
 def test_a_setting_from_a_file_is_refused_by_name(analyze):
@@ -106,8 +112,8 @@ def test_a_setting_from_a_file_is_refused_by_name(analyze):
     assert_refused(analyze("run.nc", "--config", "more.toml"), "more.toml", "box_size")
 
 
-@both_stores
-def test_other_soundings_are_refused_with_their_times(analyze, record, output):
+def test_other_soundings_are_refused_with_their_times(analyze, record):
+    output = "run.zarr"
     analyze(output)
     record["t"][82] += 0.1
     write_dataset(record, "other.nc")

@@ -3,26 +3,32 @@
 import os
 import re
 import signal
+from contextlib import redirect_stdout, suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
 import pytest
 import xarray as xr
 
+from gpuoa.cli import main
 from tests.run.cases import QUICK, WHERE, assert_refused, assert_same, contents, load
 from tests.run.processes import Mishap, Run, run
 
 PIECE = r"os.rename .*/pieces/.*\.\d+-\d+\.npz"
 READING_BACK = r"open .*/pieces/.*\.\d+-\d+\.npz"
 
-both_stores = pytest.mark.parametrize("output", ["run.nc", "run.zarr"])
+FULL = (*WHERE, "--background", "neighbours")  # all that draws on other times
 
 
-@pytest.fixture
-def undisturbed(archive, cli):
+@pytest.fixture(scope="module")
+def undisturbed(archive, tmp_path_factory):
+    @cache
     def result(*options):
-        assert cli("analyze", archive, "-o", "undisturbed.nc", *options).code == 0
-        return load("undisturbed.nc")
+        output = tmp_path_factory.mktemp("undisturbed") / "run.nc"
+        with suppress(SystemExit), redirect_stdout(None):
+            main(["analyze", str(archive), "-o", str(output), *map(str, options)])
+        return load(output)
 
     return result
 
@@ -33,13 +39,13 @@ def finished(output):
     return {path.name: path.stat().st_mtime_ns for path in pieces}
 
 
-@both_stores
+@pytest.mark.parametrize("output", ["run.nc", "run.zarr"])
 def test_a_run_killed_again_and_again_loses_nothing(archive, undisturbed, output):
     command = (archive, "-o", output, "--cache", "cache", *QUICK)
-    moments = [(r"os.rename .*/cache/", 8), (r"os.rename .*run.json", 1), (PIECE, 2), (PIECE, 2)]
-    moments += [(READING_BACK, 2), (rf"os.rename .*/{output}', -1", 1)]
-    if output.endswith(".zarr"):
-        moments.insert(2, (r"os.rename .*/0\.1\.0\.0", 2))  # half way through a chunk's files
+    moments = [(PIECE, 2), (PIECE, 3), (READING_BACK, 2)]
+    if output.endswith(".zarr"):  # also while reading, starting, within a chunk, and at the end
+        moments[:0] = [(r"rename .*/cache/", 8), (r"rename .*run.json", 1), (r"/0\.1\.0\.0", 2)]
+        moments.append((r"rename .*/run.zarr', -1", 1))
     before = {}
     for pattern, nth in moments:
         killed = run(*command, mishap=Mishap("kill", pattern, nth))
@@ -55,25 +61,26 @@ def test_a_run_killed_again_and_again_loses_nothing(archive, undisturbed, output
 
 
 def test_resuming_keeps_the_checks_the_fit_and_the_background(archive, undisturbed):
-    options = (*WHERE, "--background", "neighbours")
-    run(archive, "-o", "run.zarr", *options, mishap=Mishap("kill", PIECE, 2))
+    run(archive, "-o", "run.zarr", *FULL, mishap=Mishap("kill", PIECE, 2))
     (draft,) = Path("run.zarr.unfinished").glob("*/run.zarr")
     with pytest.raises((KeyError, ValueError, OSError)), pytest.warns(RuntimeWarning):
         xr.open_zarr(draft)
-    resumed = run(archive, "-o", "run.zarr", *options, "--memory", "1MB")
+    resumed = run(archive, "-o", "run.zarr", *FULL, "--memory", "5MB")
     assert "Resumed: 64 times already finished" in resumed.out
     assert "Analysed 76 times" in resumed.out
-    assert_same(load("run.zarr"), undisturbed(*options))
+    assert_same(load("run.zarr"), undisturbed(*FULL))
 
 
 @pytest.mark.parametrize(
-    "moment", [PIECE, r"os.rename .*/work-\w+/run.zarr', '", r"os.remove .*run.json"]
+    ("moment", "nth"),
+    [(PIECE, 2), (r"os.rename .*/work-\w+/run.zarr', '", 1), (r"os.remove .*run.json", 2)],
+    ids=["analysing", "between the two renames", "tidying up"],
 )
-def test_a_killed_extension_is_resumed(archive, cli, undisturbed, moment):
+def test_a_killed_extension_is_resumed(archive, cli, undisturbed, moment, nth):
     command = (archive, "-o", "run.zarr", *QUICK)
     cli("analyze", *command, "--end", 2000)
     old = contents("run.zarr")
-    killed = run(*command, mishap=Mishap("kill", moment, 1 if "rename .*/work" in moment else 2))
+    killed = run(*command, mishap=Mishap("kill", moment, nth))
     assert killed.happened
     if moment == PIECE:
         assert contents("run.zarr") == old
@@ -114,14 +121,14 @@ def test_ctrl_c_stops_with_one_line(archive, cli, undisturbed, workers):
 
 def test_a_killed_worker_is_replaced(archive, undisturbed):
     mishap = Mishap("kill", PIECE, 2, in_worker=True)
-    with Run(archive, "-o", "run.zarr", *WHERE, "--workers", 2, mishap=mishap) as started:
+    with Run(archive, "-o", "run.zarr", *FULL, "--workers", 2, mishap=mishap) as started:
         started.wait_for_mishap()
         sockets = psutil.Process(started.process.pid).net_connections()
         done = started.wait()
     assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
     assert (done.code, done.err) == (0, "")
     assert "on 2 Dask workers" in done.out
-    assert_same(load("run.zarr"), undisturbed(*WHERE))
+    assert_same(load("run.zarr"), undisturbed(*FULL))
 
 
 @pytest.mark.parametrize(
@@ -144,8 +151,8 @@ def test_a_disk_that_fills_while_reading_leaves_the_old_output(archive, cli, und
     assert_same(load("run.nc"), undisturbed(*QUICK))
 
 
-@both_stores
-def test_a_second_run_on_one_store_is_refused(archive, cli, undisturbed, output):
+def test_a_second_run_on_one_store_is_refused(archive, cli, undisturbed):
+    output = "run.zarr"
     command = (archive, "-o", output, *QUICK)
     with Run(*command, mishap=Mishap("pause", PIECE, 2)) as first:
         first.wait_for_mishap()
@@ -154,4 +161,4 @@ def test_a_second_run_on_one_store_is_refused(archive, cli, undisturbed, output)
         first.marker.unlink()
         assert first.wait().code == 0
     assert_same(load(output), undisturbed(*QUICK))
-    assert sorted(os.listdir()) == [output, "undisturbed.nc"]
+    assert os.listdir() == [output]

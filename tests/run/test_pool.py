@@ -1,5 +1,6 @@
 """Joining a cluster that exists. Local workers are in test_interruptions.py."""
 
+import signal
 import socket
 
 import pytest
@@ -39,8 +40,18 @@ def test_a_scheduler_gives_what_one_process_gives(cli, archive, cluster, output)
 def test_a_lazy_analysis_runs_on_a_cluster(cluster):
     given = soundings()
     with cluster.get_client():
-        found = gpuoa.analyze(given.chunk(time=2), GRID, method="barnes").compute()
-    xr.testing.assert_allclose(found, gpuoa.analyze(given, GRID, method="barnes"))
+        found = gpuoa.analyze(given.chunk(), GRID, method="barnes", qc=False).compute()
+    xr.testing.assert_allclose(found, gpuoa.analyze(given, GRID, method="barnes", qc=False))
+
+
+def test_ctrl_c_is_put_off_while_workers_start(request):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
+    started = False
+    with pytest.raises(KeyboardInterrupt), pool._holding_interrupts():
+        signal.raise_signal(signal.SIGINT)
+        started = True
+    assert started
 
 
 def test_a_scheduler_that_does_not_answer_gets_one_line(cli, archive, monkeypatch):

@@ -9,7 +9,7 @@ from gpuoa.simulate.atmosphere import Atmosphere
 
 @pytest.mark.filterwarnings("ignore:.*stations moved")
 def test_stations_open_close_and_move(tmp_path):
-    times = pd.date_range("2001-01-01", periods=48, freq="2MS").values
+    times = pd.date_range("2001-01-01", periods=24, freq="4MS").values
     paths = write_archive(tmp_path, times, 30, (100, 120, 30, 45), (700, 500, 300), significant=3)
     assert sorted(tmp_path.iterdir()) == paths
     soundings = gpuoa.read(paths, levels=[500])
