@@ -89,7 +89,7 @@ def _colindex(heights: xr.DataArray) -> tuple[pd.DataFrame, float]:
         tempfile.TemporaryDirectory() as folder,
         chdir(folder),
         redirect_stdout(io.StringIO()),
-        warnings.catch_warnings(),
+        warnings.catch_warnings(action="ignore"),
     ):
         import colindex2
 

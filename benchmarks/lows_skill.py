@@ -1,7 +1,7 @@
 """How many of the lows in simulated seasons are found: on grids, and through sounding networks.
 
 The seasons are those of `gpuoa.simulate.lows`, 90° wide across the date line, with noise and
-decoys. On grids, eight of 90 days are pooled, half in each hemisphere. One of 90 days is then
+decoys. On grids, eight of 90 days are pooled, half in each hemisphere. One of 60 days is then
 observed at 300 and 200 hPa and analysed on a 2.5° grid with the default method and checks.
 """
 
@@ -49,7 +49,7 @@ def _on_grids() -> Iterator[Row]:
 
 
 def _through_networks() -> Iterator[Row]:
-    season = Season(seed=20)
+    season = Season(days=60, seed=20)
     grid = gpuoa.Grid.latlon(*season.region, step=2.5)
     for stations, aircraft, satellite, kinds in _NETWORKS:
         reports = observe(season, stations, aircraft=aircraft, satellite=satellite)
