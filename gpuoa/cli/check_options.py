@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gpuoa.errors import InputError
+from gpuoa.errors import InputError, warn
 
 _LIST = "ID,...|FILE"
 Exclude = Annotated[
@@ -27,7 +27,9 @@ def station_list(given: list[str] | None) -> list[str]:
         if _is_file(text):
             from gpuoa.qc.lists import read_names
 
-            names += read_names(text)
+            if not (found := read_names(text)):
+                warn(f"{text}: the list names no station")
+            names += found
         elif Path(text).suffix.lower() in (".txt", ".csv"):
             raise InputError(f"{text}: there is no such list of stations")
         else:

@@ -1,5 +1,7 @@
 """Lists of stations to leave out or always to keep."""
 
+import csv
+import io
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -28,8 +30,13 @@ def read_names(path: PathLike) -> list[str]:
     text = decode(content, decodings(content)[0])
     if "\0" in text or content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is not text: save the list of stations as CSV")
-    lines = [line.partition("#")[0] for line in text.split("\n")]
-    rows = [_cells(line) for line in lines if line.strip(' \t,;"') and line[:4] != "sep="]
+    text = re.sub(r"#.*|(?m:^(sep=|```).*)", "", text)
+    delimiter = max(",;\t", key=text.count)
+    try:
+        table = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"{path}: this is not a list of stations ({error})") from None
+    rows = [cells for row in table if any(cells := [cell.strip().lstrip("'") for cell in row])]
     for number, row in enumerate(rows):
         if headed := [place for place, cell in enumerate(row) if squeeze(cell) in _HEADINGS]:
             column = headed[0]
@@ -64,10 +71,6 @@ def check_names(ids: np.ndarray, exclude: list[str], keep: list[str]) -> None:
         known = {_key(name) for one in set(ids) for name in (one, re.sub(r"_\d+$", "", one))}
         if strangers := [name for name in (*exclude, *keep) if _key(name) not in known]:
             warn(f"listed but not among the stations: {printable(some_of(strangers))}")
-
-
-def _cells(line: str) -> list[str]:
-    return [cell.strip().strip("\"'").strip() for cell in re.split(r"[,;\t]", line)]
 
 
 def _key(name: str) -> str:

@@ -116,6 +116,7 @@ def test_a_station_is_known_by_any_of_its_names():
         "72456\n72407\n",
         "72456, 72407",
         "72456 72407\r\n",
+        'name,wmo\n"Topeka, KS",72456\n"Atlantic\nCity",72407\n',
         "# bad\n72456 Topeka\n\n72407  # moved\n",
         'Suspects, 1991\nName;Station ID\n"Topeka";72456\n;\nAtlantic City;"72407"\n',
     ],
