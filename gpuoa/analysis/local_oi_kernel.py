@@ -18,7 +18,8 @@ from gpuoa_backends import Array, like, namespace
 from gpuoa_backends.tiled import for_each, likes_small_pieces, weighted_sums
 
 _LEAST_SUM = 0.1  # weights that sum to less are those of a point far from all its stations
-_FIELDS = 2**13  # that share their solutions
+_FIELDS = 2**14  # that share their solutions
+_FEWEST_POINTS = 64  # in a tile: neighbours share most of their station sets
 _CACHE_VALUES, _DEVICE_VALUES = 2**18, 2**22  # points times fields in one piece of work
 
 
@@ -114,7 +115,7 @@ class LocalKernel:
     def __call__(self, values: Array) -> Array:
         runs = cuts(values.shape[0], _FIELDS)
         room = _CACHE_VALUES if likes_small_pieces(values) else _DEVICE_VALUES
-        tiling, words = self._tiling(room // max(runs[0].stop, 64))
+        tiling, words = self._tiling(max(room // max(runs[0].stop, 64), _FEWEST_POINTS))
         out = tiling.empty(values.shape[0] * self.parts, values)
         for fields in runs:
             self._fill(out, fields, values[fields, :], tiling, words)
