@@ -48,7 +48,7 @@ class PeriodAnalysis:
         if not self.empty.all():
             each = self._analyser.bytes_per_time
             each += self._background.bytes_per_time(job.grid) if self._background else 0
-            self.chunk = max(1, chunk_bytes(backend, memory) // each)
+            self.chunk = chunk_length(backend, memory, each)
 
     def _plan(self, soundings: xr.Dataset, backend: Backend, active: np.ndarray) -> None:
         job, network = self.job, None
