@@ -1,6 +1,7 @@
 """Charts of a climatology of lows: the rose of headings, lifetimes and seasons."""
 
 import calendar
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +12,7 @@ from gpuoa.lows.climatology import Climatology
 from gpuoa.lows.compass import POINTS
 from gpuoa.lows.rings import compass
 
-_BAR = {"color": "#3f73b8", "edgecolor": "white", "linewidth": 0.6, "zorder": 2}
+_BAR: dict[str, Any] = {"color": "#3f73b8", "edgecolor": "white", "linewidth": 0.6, "zorder": 2}
 _MOST_BARS = 30
 
 

@@ -73,8 +73,8 @@ def _panel(axes: Axes, cut: xr.Dataset, shaded: xr.DataArray, stage: int) -> Con
     shaded = shaded.dropna("level", how="all") if upward == "level" else shaded
     fill = axes.contourf(cut["x"], shaded[upward], shaded[stage], _steps(shaded, 12), cmap="RdBu_r")
     if "z_anomaly" in cut and (z := cut["z_anomaly"])[stage].count():
-        style = {"colors": "0.15", "linewidths": 0.6}
-        axes.clabel(axes.contour(z["x"], z[upward], z[stage], _steps(z, 16), **style), fontsize=7)
+        lines = axes.contour(z["x"], z[upward], z[stage], _steps(z, 16), colors="k", linewidths=0.5)
+        axes.clabel(lines, fontsize=7)
     if upward == "level":
         levels = cut["level"].values
         axes.set(yscale="log", ylim=levels[[0, -1]])
@@ -90,7 +90,7 @@ def _panel(axes: Axes, cut: xr.Dataset, shaded: xr.DataArray, stage: int) -> Con
 def _arrows(row: np.ndarray, plan: xr.Dataset) -> None:
     """Winds on one scale for all stages."""
     sparse = plan.isel(x=_ARROWS, y=_ARROWS)
-    fastest = float(np.hypot(sparse["u"], sparse["v"]).fillna(0).max())
+    fastest = float(np.nan_to_num(np.hypot(sparse["u"], sparse["v"])).max())
     for axes, u, v in zip(row, sparse["u"].values, sparse["v"].values, strict=True):
         axes.quiver(sparse["x"], sparse["y"], u, v, scale=9 * fastest or 1, pivot="middle")
     row[-1].set_xlabel(f"Longest arrow: {fastest:.0f} m/s", loc="right", size=8)

@@ -1,6 +1,7 @@
 """Maps of a climatology of lows: tracks, genesis, lysis and density."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,7 +92,7 @@ def _sheet(climatology: Climatology, region: Region, title: str) -> BaseMap:
 
 def _marks(sheet: BaseMap, lows: pd.DataFrame, event: str, marker: str, size: float) -> Line2D:
     x, y = sheet.project(lows[f"{event}_lat"].values, lows[f"{event}_lon"].values)
-    style = {"ls": "none", "color": "#111111", "mew": size / 4, "zorder": 4}
+    style: dict[str, Any] = {"ls": "none", "color": "#111111", "mew": size / 4, "zorder": 4}
     return sheet.axes.plot(x, y, marker=marker, ms=size, label=event.capitalize(), **style)[0]
 
 
@@ -107,7 +108,7 @@ def _shade(
         row, column = box.south - south, int(wrap(box.west, west)) - west
         counts[row : row + size[1], column : column + size[0]] = box.lows
     most = int(boxes["lows"].max())
-    steps = MaxNLocator(7, integer=True).tick_values(0, max(most, 2))
+    steps = np.asarray(MaxNLocator(7, integer=True).tick_values(0, max(most, 2)))
     colours = ListedColormap(
         colormaps["YlOrRd"](np.linspace(0.15, min(0.1 * steps.size + 0.15, 0.8), steps.size - 1))
     )

@@ -58,7 +58,8 @@ class Season:
     def features(self) -> pd.DataFrame:
         """One row per feature and time: its kind, place, depth (m), radius (km) and cold (K)."""
         random, times = np.random.default_rng(self.seed), self.times
-        a_day, parts = 24 // self.hours, []
+        a_day = 24 // self.hours
+        parts: list[pd.DataFrame] = []
         for lane in range(self.lanes):
             first = int(random.integers(0, 2 * a_day))
             while first + (count := int(random.integers(2 * a_day, 8 * a_day))) < len(times):
