@@ -90,7 +90,7 @@ def our_time(
 ) -> float:
     """Seconds a field."""
     given = select().asarray(values, precision)
-    return seconds(lambda: method.plan(lat, lon, grid)(given), repeats=2) / len(values)
+    return seconds(lambda: method.plan(lat, lon, grid)(given), repeats=4) / len(values)
 
 
 def peer_time(
