@@ -38,15 +38,15 @@ def choose_grid(
 
 
 def remote(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    """A few places far from the rest, if they would make the region half as large again."""
+    """The few places farthest from the rest, if they would make the region half as large again."""
     known, far = np.isfinite(lat + lon), np.zeros(lat.size, bool)
     few = min(int(_REMOTE_SHARE * known.sum()), _MOST_REMOTE)
     if few:
         points = position(lat[known], lon[known])
-        chord, _ = KDTree(points).query(points, k=[few + 1])
-        far[known] = _arc(chord[:, 0]) * RADIUS_KM > _REMOTE_KM
-    if not 0 < far.sum() <= few:
-        return np.zeros(lat.size, bool)
+        km = _arc(KDTree(points).query(points, k=[few + 1])[0][:, 0]) * RADIUS_KM
+        far[known] = km > max(_REMOTE_KM, np.sort(km)[-few - 1])
+    if not far.any():
+        return far
     whole, main = (_bounds(lat[some], lon[some]) for some in (known, known & ~far))
     return far & (math.prod(_extent(whole)) > 1.5 * math.prod(_extent(main)))
 

@@ -25,6 +25,8 @@ def test_a_network_round_the_world_gets_a_global_grid():
 def test_remote_stations_do_not_stretch_the_default_grid():
     lat, lon = random_stations(100, (-130, -60, 20, 60))
     assert choose_grid(np.r_[lat, -90, -78], np.r_[lon, 0, 167]) == choose_grid(lat, lon)
+    islands = choose_grid(np.r_[lat, -90, -78, -14, 20, 22], np.r_[lon, 0, 167, -171, -155, -159])
+    assert islands.y[0] > 0
 
 
 def test_a_denser_network_gets_a_finer_step():
