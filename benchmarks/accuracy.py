@@ -16,9 +16,9 @@ import xarray as xr
 import gpuoa
 from benchmarks.measure import DATA, Row
 from benchmarks.peers import PEERS, Peer
-from gpuoa.analysis.method import Method
 from gpuoa.analysis.observations import Observations
 from gpuoa.earth.grid import Points
+from gpuoa.qc.checking import check_period
 from gpuoa_backends import select, to_host
 
 NETWORKS = {
@@ -85,12 +85,12 @@ def scores(soundings: xr.Dataset, predict: Callable[[xr.Dataset, Points], Fields
 
 
 def by_gpuoa(
-    soundings: xr.Dataset, places: Points, method: Method | None = None, *, qc: bool = True
+    soundings: xr.Dataset, places: Points, method: gpuoa.BoxOI | None = None, *, qc: bool = True
 ) -> Fields:
     """As `gpuoa analyze` does it. `z_spread` … combine the analysis and observation errors."""
     with warnings.catch_warnings(action="ignore", category=gpuoa.DataWarning):
-        observations = Observations.of(gpuoa.check(soundings) if qc else soundings)
-    network = (method or gpuoa.BoxOI()).prepare(observations, select(), "float64")
+        network = (method or gpuoa.BoxOI()).prepare(Observations.of(soundings), select(), "float64")
+        observations = Observations.of(check_period(soundings, network) if qc else soundings)
     fields = network.analyser(observations, places, errors=True)(slice(None))
     found = {name: to_host(field) for name, field in fields.items()}
     for name, error in network.observation_errors(observations.times).items():

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpuoa.analysis.box.cells import Cells
 from gpuoa.analysis.box.correlation import by_component
-from gpuoa.analysis.box.errors import ErrorField
+from gpuoa.analysis.box.errors import ErrorFields
 from gpuoa.analysis.box.parts import Solution
 from gpuoa.analysis.box.projection import background, columns, increments, on_levels
 from gpuoa.analysis.box.report_rows import report_rows, stand_ins
@@ -46,12 +45,17 @@ class BoxAnalyser:
             np.zeros((0, len(lead))) if part.slopes is None else part.slopes @ lead
             for part in network.parts
         ]
-        self.errors = self._error_fields(target) if errors else []
+        self.errors = (
+            ErrorFields(network, target, self.onto, observations.reports is not None)
+            if errors
+            else None
+        )
         points = math.prod(target.shape)
-        spare = (
-            0 if tiles.alone else 5 * tiles.lat.size + 2 * points
-        ) + 40 * network.boxes.members.size
-        self.bytes_per_time = item * levels * ((20 if errors else 6) * points + spare)
+        blending = 0 if tiles.alone else 5 * tiles.lat.size + 2 * points
+        fields = 6 + errors * (10 if likes_small_pieces(reference) else 20)
+        self.bytes_per_time = (
+            item * levels * (fields * points + blending + 40 * network.boxes.members.size)
+        )
 
     def __call__(self, cases: slice) -> dict[str, Array]:
         observations = self.observations.at(cases)
@@ -59,9 +63,7 @@ class BoxAnalyser:
         reports = self._join_reports(observations, solutions)
         fields = self._fields(solutions, reports)
         if self.errors:
-            fields |= self.network.calibration.applied(
-                self._errors(solutions, reports), observations.times
-            )
+            fields |= self.errors(observations, solutions, reports)
         for name, absent in _absent(observations).items():
             for key in {name, f"{name}_error"} & set(fields) if absent.any() else ():
                 blank = np.where(absent, np.nan, 0).reshape(
@@ -69,16 +71,6 @@ class BoxAnalyser:
                 )
                 fields[key] += like(blank, fields[key])
         return fields
-
-    def _error_fields(self, target: Target) -> list[ErrorField]:
-        network, where = self.network, (self.observations.lat, self.observations.lon)
-        cells = None if network.method.exact_errors else Cells(network.boxes, *where)
-        extras = [np.vstack(self.onto)]
-        extras += [np.zeros((0, len(part.system.covariance.modes))) for part in network.parts[1:]]
-        return [
-            ErrorField(part, network.boxes, cells, target, extra)
-            for part, extra in zip(network.parts, extras, strict=True)
-        ]
 
     def _join_reports(
         self, observations: Observations, solutions: list[Solution]
@@ -127,31 +119,6 @@ class BoxAnalyser:
 
         for_each(work, range(len(self.runs)), network.reference)
         return {name: tiles.blend(out.pop(name)) for name in VARIABLES}
-
-    def _errors(
-        self, solutions: list[Solution], reports: list[ReportSolution | None]
-    ) -> dict[str, Array]:
-        xp, parts = self.xp, self.network.parts
-        runs: dict[str, dict[int, Array]] = {name: {} for name in VARIABLES}
-        for k, part in enumerate(parts):
-            variances = self.errors[k](solutions[k], reports[k])
-            levels = len(part.system.covariance.modes)
-            if k == 0:
-                from_heights, row = variances[0], levels
-            for name, variance in zip(part.names, variances, strict=True):
-                variance = variance[:, :levels, ...]
-                if part.slopes is not None:
-                    variance, row = (
-                        variance + from_heights[:, row : row + levels, ...],
-                        row + levels,
-                    )
-                runs[name][part.levels.start] = xp.sqrt(xp.abs(variance))
-        return {
-            f"{name}_error": xp.concat([run[start] for start in sorted(run)], axis=1)
-            if len(run) > 1
-            else run[0]
-            for name, run in runs.items()
-        }
 
 
 def _absent(observations: Observations) -> dict[str, np.ndarray]:

@@ -53,14 +53,14 @@ class Calibration:
             factors[name] = np.outer(by_month, by_level)
         return cls(factors)
 
-    def applied(self, fields: dict[str, Array], times: np.ndarray) -> dict[str, Array]:
-        """Scale, in place, the `z_error` … among fields (time, level, ...)."""
-        for name, factor in self.factors.items():
-            if (error := fields.get(f"{name}_error")) is not None:
-                error *= like(
-                    factor[_months(times)].reshape(*error.shape[:2], *[1] * (error.ndim - 2)), error
-                )
-        return fields
+    def factor(
+        self, name: str, times: np.ndarray, error: Array, levels: slice = slice(None)
+    ) -> Array:
+        """By which to multiply a variable's `error` (time, level, ...)."""
+        if name not in self.factors:
+            return 1.0
+        factor = self.factors[name][_months(times), levels]
+        return like(factor.reshape(*factor.shape, *[1] * (error.ndim - 2)), error)
 
 
 def _months(times: np.ndarray) -> np.ndarray:

@@ -122,14 +122,14 @@ class BoxNetwork:
     def observation_errors(self, times: np.ndarray) -> dict[str, np.ndarray]:
         """Standard deviations (time, level), on the same scale as the error fields."""
         shape = (times.size, self.observations.levels.size)
-        errors = {f"{name}_error": np.empty(shape) for name in VARIABLES}
+        errors = {name: np.empty(shape) for name in VARIABLES}
         for part in self.parts:
-            for name, variance in zip(
-                part.names, part.system.covariance.noise_variance.T, strict=True
-            ):
-                errors[f"{name}_error"][:, part.levels] = np.sqrt(variance)
-        scaled = self.calibration.applied(errors, times)
-        return {name: scaled[f"{name}_error"] for name in VARIABLES}
+            spreads = np.sqrt(part.system.covariance.noise_variance.T)
+            for name, spread in zip(part.names, spreads, strict=True):
+                errors[name][:, part.levels] = spread
+        return {
+            name: one * self.calibration.factor(name, times, one) for name, one in errors.items()
+        }
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -141,8 +141,10 @@ class BoxNetwork:
 
     def _calibrated(self, observations: Observations, *, quick: bool) -> dict[str, Array]:
         predicted = predict(self, _with_a_station(observations), quick=quick)
-        scaled = self.calibration.applied(predicted, observations.times)
-        return {name: one[..., : observations.lat.size] for name, one in scaled.items()}
+        for name in VARIABLES:
+            error = predicted[f"{name}_error"]
+            error *= self.calibration.factor(name, observations.times, error)
+        return {name: one[..., : observations.lat.size] for name, one in predicted.items()}
 
     def _innovations(
         self, observations: Observations, names: tuple[str, ...], levels: slice, reference: Array
