@@ -96,16 +96,9 @@ class BoxNetwork:
     def innovations(self, observations: Observations) -> dict[str, tuple[Array, Array, Array]]:
         """Departures from the background, and the errors of both: (time, level, station)."""
         found: dict[str, list[Array]] = {}
-        lat = observations.lat
         for part in sorted(self.parts, key=lambda part: part.levels.start):
-            covariance, lead = part.system.covariance, self.parts[0].system.covariance
             departures = self._innovations(observations, part.names, part.levels, self.reference)[0]
-            variance = covariance.on_levels(covariance.background_variance(lat))
-            if part.slopes is not None:
-                variance += np.tensordot(
-                    (part.slopes @ lead.modes) ** 2, lead.background_variance(lat)[:, :1], 1
-                )
-            errors = (variance, covariance.noise_variance[..., None])
+            errors = self._prior_variances(part, observations.lat)
             spreads = [
                 self.xp.broadcast_to(like(np.sqrt(one), departures), departures.shape)
                 for one in errors
@@ -124,7 +117,7 @@ class BoxNetwork:
         shape = (times.size, self.observations.levels.size)
         errors = {name: np.empty(shape) for name in VARIABLES}
         for part in self.parts:
-            spreads = np.sqrt(part.system.covariance.noise_variance.T)
+            spreads = np.sqrt(self._prior_variances(part, np.zeros(1))[1][..., 0].T)
             for name, spread in zip(part.names, spreads, strict=True):
                 errors[name][:, part.levels] = spread
         return {
@@ -145,6 +138,17 @@ class BoxNetwork:
             error = predicted[f"{name}_error"]
             error *= self.calibration.factor(name, observations.times, error)
         return {name: one[..., : observations.lat.size] for name, one in predicted.items()}
+
+    def _prior_variances(self, part: Part, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of background and reports, (level, component, place), with what the heights bring."""
+        covariance, lead = part.system.covariance, self.parts[0].system.covariance
+        background = covariance.on_levels(covariance.background_variance(lat))
+        noise = covariance.noise_variance[..., None]
+        if part.slopes is not None:
+            shares = (part.slopes @ lead.modes) ** 2
+            background += np.tensordot(shares, lead.background_variance(lat)[:, :1], 1)
+            noise = noise + (shares @ np.diag(lead.noise[0]))[:, None, None]
+        return background, noise
 
     def _innovations(
         self, observations: Observations, names: tuple[str, ...], levels: slice, reference: Array
