@@ -15,6 +15,7 @@ from gpuoa.tables.text import LONGEST_LINE, decode, decodings, line_too_long
 
 _FREE_CELLS = 20_000_000
 _HEAD = 1 << 16
+_REGULAR_SHARE = 0.9  # of a table's rows, at least, have no stray delimiter
 _LONGEST_CELL = 20  # lines, for a quoted cell with line breaks in it
 
 
@@ -52,7 +53,8 @@ def parse_table(content: bytes, aliases: Aliases, name: str) -> Table:
         text = re.sub(r"(?m)^(#(?![\dN]).*|[-=+|: ]{4,}|```)$", "", text)
     body, delimiter = _regular(text, header)
     width = len(header.columns)
-    body, widest, faults = _screen(body, delimiter, header, name)
+    body, counts, faults = _screen(body, delimiter, header, name)
+    widest = int(counts.max().clip(width, 2 * width + 2))
     del text
     frame = pd.read_csv(
         io.BytesIO(delimiter.encode() * (widest - 1) + b" \n" + body),
@@ -62,7 +64,8 @@ def parse_table(content: bytes, aliases: Aliases, name: str) -> Table:
     for place in frame.columns:
         frame[place] = pd.Categorical.from_codes(*pd.factorize(frame[place]))
     filled = np.array([_filled(frame[place]) for place in frame.columns])
-    for row in np.flatnonzero(filled[width:].any(0)).tolist():
+    overflows = filled[width:].any(0) | _shifted(frame.iloc[:, :width], filled, counts, delimiter)
+    for row in np.flatnonzero(overflows).tolist():
         faults.setdefault(row, f"it has more cells than the header's {width}")
     kept = np.logical_or.reduce(filled)
     kept[[row for row in faults if row < kept.size]] = True
@@ -81,6 +84,32 @@ def parse_table(content: bytes, aliases: Aliases, name: str) -> Table:
 def _filled(cells: pd.Series) -> np.ndarray:
     used = [bool(cell.strip().strip("-")) for cell in cells.cat.categories]
     return np.array([*used, False])[cells.cat.codes]
+
+
+def _shifted(
+    frame: pd.DataFrame, filled: np.ndarray, counts: np.ndarray, delimiter: str
+) -> np.ndarray:
+    """The rows in which a stray delimiter may have pushed only empty cells past the header.
+
+    They are the rare ones with more cells than the rest. One that fills the last column, as most
+    rows do, is taken to have just a delimiter at its end.
+    """
+    rows, width = frame.shape
+    longer = np.zeros(rows, bool)
+    longer[: counts.size] = counts[:rows] > width
+    if not longer.any():
+        return longer
+    counts = np.resize(counts, rows)
+    for _, cells in frame.items():
+        quoted = np.array([*(cell.count(delimiter) for cell in cells.cat.categories), 0])
+        counts = counts - quoted[cells.cat.codes]
+    used = filled.any(0)
+    if not used.any():
+        return used
+    longer &= used & (counts > np.quantile(counts[used], _REGULAR_SHARE, method="lower"))
+    longer &= counts > width
+    last = filled[width - 1]
+    return longer & ~last if 2 * last.sum() > used.sum() else longer
 
 
 def _regular(text: str, header: Header) -> tuple[bytes, str]:
@@ -110,8 +139,8 @@ def _regular(text: str, header: Header) -> tuple[bytes, str]:
 
 def _screen(
     body: bytes, delimiter: str, header: Header, name: str
-) -> tuple[bytes, int, dict[int, str]]:
-    """The body without rows far too wide to parse, its width, and the rows that are damaged."""
+) -> tuple[bytes, np.ndarray, dict[int, str]]:
+    """The body without rows far too wide to parse, each row's cells, and the damaged rows."""
     width = len(header.columns)
     raw = np.frombuffer(body.removesuffix(b"\n") + b"\n", np.uint8)
     ends = np.flatnonzero(raw == 10)
@@ -135,4 +164,4 @@ def _screen(
             if not 0 < len(split_line(lines[row].decode(), delimiter)) <= width and lines[row]:
                 lines[row], faults[row] = b"", f"it has more cells than the header's {width}"
         body = b"\n".join([*lines, b""])
-    return body, int(counts.max().clip(width, 2 * width + 2)), faults
+    return body, counts, faults

@@ -173,6 +173,16 @@ def test_damage_costs_one_row(tmp_path, clean, old, new, cause):
     assert_same(found.fillna(clean), clean)
 
 
+@pytest.mark.parametrize("cells", ["5,500,-20,", "5500,,-20,", "5500,-20,5,"])
+def test_a_row_shifted_into_its_empty_cells_is_not_used(tmp_path, cells):
+    text = "time,station,lat,lon,pressure,height,temperature,dewpoint\n"
+    text += "".join(f"2020-03-14T12,S{n},50,{n},500,5500,-20,\n" for n in range(5))
+    text += '2020-03-14T12,"Lerwick, UK",60,-1,500,5500,-20,\n'
+    found = read_text(tmp_path, f"{text}2020-03-14T12,BAD,50,9,500,{cells}\n")
+    assert "line 8: it has more cells" in found.attrs["read_skipped"]
+    assert found["z"].values.ravel().tolist() == [5500] * 6
+
+
 def test_a_last_row_that_was_cut_off_is_not_used(tmp_path):
     found = read_text(tmp_path, CSV[: CSV.index("5830") + 2])
     assert "line 7" in found.attrs["read_skipped"]
