@@ -14,7 +14,7 @@ from gpuoa.analysis.box.parts import Part, Solution
 from gpuoa.analysis.box.projection import columns
 from gpuoa.analysis.box.reports import ReportSolution
 from gpuoa.analysis.box.tiling import Tiles
-from gpuoa.analysis.tiles import KEPT_BYTES, cuts
+from gpuoa.analysis.tiles import cuts
 from gpuoa.earth.grid import Target
 from gpuoa_backends import Array, like
 from gpuoa_backends.linalg import column_dot, inverse_root
@@ -23,6 +23,7 @@ from gpuoa_backends.tiled import likes_small_pieces
 # Spacings, in shortest correlation lengths, at which the two terms are worked out on a fine grid.
 _WHOLE_SPACING, _GAP_SPACING = 0.2, 0.8
 _WIDEST_SPACING = 240.0  # km
+_KEPT_BYTES = 3 * 2**27  # of K P
 _BANDS = 4  # of rows of a triangular matrix, each multiplied without its zeros
 _TILE_VALUES, _DEVICE_TILE_VALUES = 2**22, 2**26
 
@@ -45,7 +46,7 @@ class Variances:
         self.coarse = Lattice(target, _GAP_SPACING * length)
         self.fine = Lattice(target, _WHOLE_SPACING * length)
         self.tiles, self.runs, values = self._tiled(cells or boxes, self.coarse)
-        self.keeps = 8 * values <= KEPT_BYTES
+        self.keeps = 8 * values <= _KEPT_BYTES
         self.kept: dict[int, Array] = {}
         matrices = self.system.inverted.matrices
         self.roots = lru_cache(2)(lambda start, stop: inverse_root(matrices[:, start:stop, ...]))

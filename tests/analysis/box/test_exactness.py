@@ -127,7 +127,7 @@ def test_reports_and_thickness_join_the_same_solve(backend):
 def test_gains_too_large_to_keep_give_the_same_errors(backend, form, monkeypatch):
     problem = (replace(METHODS[form], box_stations=12), gappy(), Points(*POINTS), backend)
     expected = analysed(*problem)["u_error"]
-    monkeypatch.setattr("gpuoa.analysis.box.variances.KEPT_BYTES", 0)
+    monkeypatch.setattr("gpuoa.analysis.box.variances._KEPT_BYTES", 0)
     np.testing.assert_allclose(analysed(*problem)["u_error"], expected, rtol=1e-9)
 
 
