@@ -59,7 +59,7 @@ class SoundingStore:
         """The store for these options. It holds all times, whatever period they ask for."""
         options = replace(options, start=None, end=None)
         listing = options.stations and options.stations.table.to_csv()
-        key = _digest(__version__, FORMAT, replace(options, stations=None), listing)
+        key = _digest(__version__, FORMAT, _readers(), replace(options, stations=None), listing)
         return cls(cache.absolute() / key, options)
 
     def add(self, file: InputFile) -> Entry:
@@ -101,6 +101,13 @@ def _save(path: Path, content: Batch | tuple) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with appearing(path) as partial:
         partial.write_bytes(pickle.dumps(content, protocol=5))
+
+
+def _readers() -> list[bytes]:
+    """Their source: installs from git share a version, but must not share what they have read."""
+    package = Path(__file__).parents[1]
+    files = [file for name in ("soundings", "tables") for file in (package / name).rglob("*.py")]
+    return [file.read_bytes() for file in sorted(files)]
 
 
 def _digest(*parts: object) -> str:
