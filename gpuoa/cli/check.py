@@ -9,6 +9,7 @@ from gpuoa.cli import check_options as checks
 from gpuoa.cli import options
 from gpuoa.cli import reading_options as reading
 from gpuoa.cli.progress import progress_bar
+from gpuoa.cli.records import check_record
 from gpuoa.errors import InputError
 from gpuoa.files import check_output, write_dataset, write_table
 
@@ -44,12 +45,16 @@ def command(
     """
     from gpuoa.qc.checking import check_years
     from gpuoa.qc.summary import count_actions, list_actions
+    from gpuoa.soundings.sources import list_files
 
-    given = [*inputs, *filter(None, [stations]), *checks.list_files([exclude, keep])]
-    for path in filter(None, [output, report]):
-        check_output(path, *given)
+    given = [file.path for file in list_files(inputs)]
+    given += [*filter(None, [stations]), *checks.list_files([exclude, keep])]
+    if report:
+        check_output(report, *given)
     if output and report and output.resolve() == report.resolve():
         raise InputError(f"--output and --report are the same file, {output}")
+    if output:
+        check_record(output, given)
     left_out, kept = checks.station_list(exclude), checks.station_list(keep)
     device = options.choose_backend(backend)
     soundings = reading.read_and_tell(

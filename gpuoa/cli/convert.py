@@ -2,7 +2,8 @@
 
 from gpuoa.cli import options
 from gpuoa.cli import reading_options as reading
-from gpuoa.files import check_output, write_dataset
+from gpuoa.cli.records import check_record
+from gpuoa.files import write_dataset
 
 
 def command(
@@ -18,10 +19,13 @@ def command(
     hours: reading.Hours = None,
     window: reading.Window = None,
 ) -> None:
-    """Put soundings on times and levels, in a netCDF file that is itself an input."""
+    """Put soundings on times and levels, in one netCDF file.
+
+    That file is itself an input.
+    """
     from gpuoa.soundings.sources import list_files
 
-    check_output(output, *(file.path for file in list_files(inputs)), *filter(None, [stations]))
+    check_record(output, [*(file.path for file in list_files(inputs)), *filter(None, [stations])])
     soundings = reading.read_and_tell(
         inputs, levels=levels, start=start, end=end, stations=stations, units=units, month=month,
         dates=dates, hours=hours, window=window,

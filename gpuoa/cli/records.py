@@ -17,11 +17,11 @@ Member = Annotated[
 ]
 
 
-def check_record(output: Path, grids: list[Path]) -> None:
+def check_record(output: Path, inputs: list[Path]) -> None:
     """Refuse, before any work, an output that cannot be written or whose name would mislead."""
     from gpuoa.run.outputs import SUFFIXES
 
-    check_output(output, *grids)
+    check_output(output, *inputs)
     if output.suffix not in SUFFIXES:
         raise InputError(f"cannot write {output}: the name must end in .nc or .zarr")
 

@@ -29,7 +29,8 @@ def assemble(batches: Sequence[Batch], layout: Layout) -> xr.Dataset:
     sites = pd.DataFrame({name: soundings[name][fixed] for name in SITE})
     numbers = sites.merge(layout.sites, how="left", on=list(SITE))["number"].to_numpy(int)
     present, station = np.unique(numbers, return_inverse=True)
-    times = np.unique(np.concatenate([soundings["time"], points["time"]]))
+    blank_times = (block.blank_times for block in blocks)
+    times = np.unique(np.concatenate([soundings["time"], points["time"], *blank_times]))
     # Every sounding has a slot: a cell of (time, station), or one after those for a ship.
     cells = times.size * present.size
     slot = np.searchsorted(times, soundings["time"]) * present.size

@@ -34,6 +34,7 @@ class Block:
     `soundings` has SITE, kind, revision, fullness, `time` (the analysis time) and `offset` (the
     seconds from it to the sounding's own). `pilot` has the winds that are known by height alone:
     `sounding`, z, u and v. `points` has single-level reports, named as in `make_soundings`.
+    `blank_times` are those of soundings that are listed with levels but without any value.
     """
 
     levels: np.ndarray
@@ -42,6 +43,7 @@ class Block:
     grades: np.ndarray  # the same
     pilot: Columns
     points: Columns
+    blank_times: np.ndarray
 
     def within(self, first: np.datetime64, stop: np.datetime64) -> "Block":
         kept, points = (
@@ -56,6 +58,7 @@ class Block:
             grades=self.grades[:, kept],
             pilot=pilot,
             points=take(self.points, points),
+            blank_times=self.blank_times[(self.blank_times >= first) & (self.blank_times < stop)],
         )
 
 

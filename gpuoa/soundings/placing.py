@@ -132,7 +132,9 @@ def _soundings(rows: Columns, reports: Columns, points: Columns, levels: np.ndar
     best_first = best_first[fullness[best_first] > 0]
     soundings = take(reports, best_first[first_of_each(ascent[best_first])])
     soundings["fullness"] = np.bincount(ascent[used], fullness[used]).astype(np.float32)
+    blank_times = reports["time"][:0]
     if used.size < size:
+        blank_times = np.unique(reports["time"][rows["report"][fullness[rows["report"]] == 0]])
         rows, filled = take(rows, kept := fullness[rows["report"]] > 0), np.asarray(filled)[kept]
     keys = pressure_keys(ascent[rows["report"]], rows["pressure"])
     if not (keys[1:] > keys[:-1]).all():
@@ -149,4 +151,4 @@ def _soundings(rows: Columns, reports: Columns, points: Columns, levels: np.ndar
     pilot = take(pilot, within_reach(ascent[pilot["report"]], pilot["z"], windless, levels))
     pilot = take(pilot, np.argsort(standing[pilot["report"]], kind="stable"))
     winds = {"sounding": ascent[pilot["report"]]} | {name: pilot[name] for name in ("z", "u", "v")}
-    return Block(levels, soundings, values, grades, winds, points)
+    return Block(levels, soundings, values, grades, winds, points, blank_times)
