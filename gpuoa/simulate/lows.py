@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.integrate import cumulative_trapezoid
 
 from gpuoa.earth.grid import Grid
 from gpuoa.earth.sphere import GRAVITY, RADIAN, RADIUS_KM, coriolis, east_north, position, wrap
+from gpuoa.earth.thermodynamics import GAS_CONSTANT
 from gpuoa.variables import ATTRIBUTES
 
 KINDS = ("low", "low", "warm", "low", "trough", "low", "shear", "low", "speck")
 NOISE = {"z": 2.0, "t": 0.3, "u": 1.0, "v": 1.0}  # standard deviations, m, K and m/s
-# hPa: standard height (m) and temperature (K), then a low's share of its depth and of its cold
+# hPa: standard height (m) and temperature (K), and a low's share of its cold
 _LEVELS = {
-    850: (1500, 290, 0.0, 0.0), 700: (3150, 283, 0.05, 0.15), 500: (5880, 267, 0.25, 0.55),
-    400: (7600, 257, 0.45, 0.85), 300: (9700, 242, 0.8, 1.0), 250: (10950, 232, 0.95, 0.6),
-    200: (12400, 220, 1.0, 0.0), 150: (14200, 207, 0.75, -0.9), 100: (16600, 197, 0.3, -0.6),
+    850: (1500, 290, 0.0), 700: (3150, 283, 0.15), 500: (5880, 267, 0.55),
+    400: (7600, 257, 0.85), 300: (9700, 242, 1.0), 250: (10950, 232, 0.6),
+    200: (12400, 220, 0.0), 150: (14200, 207, -0.9), 100: (16600, 197, -0.6),
 }  # fmt: skip
 _LANE = 45.0  # degrees of longitude that each feature has to itself
 _TILT = 0.008  # m of height per km towards the equator: a light westerly
@@ -31,8 +33,9 @@ class Season:
     """Lows and decoys that form, drift west and vanish between 15° and 35° of latitude.
 
     The region is `lanes` times 45° wide, from `west`. The decoys are warm-core cyclones, open
-    troughs, shear lines, and cyclones whose core is a speck of 0.05 K. The wind is geostrophic,
-    with the Coriolis parameter of each feature's centre.
+    troughs, shear lines, and cyclones whose core is a speck of 0.05 K. Depth is that at 200 hPa and
+    cold that at 300 hPa. Heights are hydrostatic, and the wind is geostrophic with the Coriolis
+    parameter of each feature's centre.
     """
 
     days: int = 90
@@ -98,25 +101,26 @@ class Season:
         """z, t, u and v as (time, level, *lat.shape), with `noise` times `NOISE` added."""
         times, places = self.times, position(lat, lon)
         east, north = east_north(lat, lon)
-        z, t, u, v = np.zeros((4, len(times), *lat.shape), np.float32)
+        z, t, u, v = np.zeros((4, len(times), len(levels), *lat.shape), np.float32)
+        height, temperature, share, filling = np.array([_column()[at] for at in levels]).T[
+            ..., None
+        ]
         for feature in self.features.itertuples():
             case = np.searchsorted(times, feature.time.to_datetime64())
             near = places @ position(*np.array([feature.lat, feature.lon])) > 0
             here = places[near]
-            shape = _shape(feature, here)
-            z[case][near] -= feature.depth * shape
-            t[case][near] -= feature.cold * shape
-            speed = GRAVITY * feature.depth / coriolis(np.array(feature.lat)) / (_NUDGE * 1000)
+            shape, depth = _shape(feature, here), feature.depth - filling * feature.cold
+            z[case][:, near] -= depth * shape
+            t[case][:, near] -= feature.cold * share * shape
+            speed = GRAVITY * depth / coriolis(np.array(feature.lat)) / (_NUDGE * 1000)
             for wind, toward, sign in ((u, north, 1), (v, east, -1)):
                 moved = _shape(feature, here + toward[near] * (_NUDGE / RADIUS_KM))
-                wind[case][near] += sign * speed * (moved - shape)
-        z -= _TILT * RADIUS_KM * RADIAN * np.abs(lat)
+                wind[case][:, near] += sign * speed * (moved - shape)
+        z += height.reshape(-1, *[1] * lat.ndim) - _TILT * RADIUS_KM * RADIAN * np.abs(lat)
+        t += temperature.reshape(-1, *[1] * lat.ndim)
         u += GRAVITY * _TILT / 1000 / coriolis(np.maximum(np.abs(lat), 15.0))
 
-        table = np.array([_LEVELS[level] for level in levels], np.float32)
-        height, temperature, deep, cold = table.T.reshape(4, -1, *[1] * lat.ndim)
-        fields = {"z": height + deep * z[:, None], "t": temperature + cold * t[:, None]}
-        fields |= {"u": deep * u[:, None], "v": deep * v[:, None]}
+        fields = {"z": z, "t": t, "u": u, "v": v}
         random = np.random.default_rng([self.seed, 1])
         for name, field in fields.items():
             field += noise * NOISE[name] * random.standard_normal(field.shape, np.float32)
@@ -132,6 +136,14 @@ class Season:
         coords = {"time": self.times, "level": ("level", list(levels), ATTRIBUTES["level"])}
         variables = {name: (dims, field, ATTRIBUTES[name]) for name, field in values.items()}
         return xr.Dataset(variables, coords | grid.coords())
+
+
+def _column() -> dict[int, tuple[float, ...]]:
+    """`_LEVELS`, with the metres by which a core of 1 K makes a low shallower than at 200 hPa."""
+    pressure, share = list(_LEVELS), [row[2] for row in _LEVELS.values()]
+    filling = GAS_CONSTANT / GRAVITY * cumulative_trapezoid(share, np.log(pressure), initial=0)
+    filling -= filling[pressure.index(200)]
+    return {at: (*_LEVELS[at], metres) for at, metres in zip(pressure, filling, strict=True)}
 
 
 def _shape(feature: Any, places: np.ndarray) -> np.ndarray:

@@ -113,3 +113,11 @@ def test_grib_files_are_searched_as_downloaded(data, name, level):
     tracks = find_lows(data / "grids" / name, level=level)
     assert (np.sign(tracks["vorticity"].fillna(tracks["lat"])) == np.sign(tracks["lat"])).all()
     assert tracks["track"].nunique() >= 5
+
+
+def test_thickness_tells_warm_cores_from_cold_ones():
+    season = Season(days=30)
+    tracks = find_lows(season.fields()[["z"]], all_cores=True)
+    pairs = compare_tracks(tracks, season.features, within=DEGREE).pairs.merge(tracks)
+    cores = pairs.groupby(pairs["reference_track"].str.split("-").str[0])["core_anomaly"].mean()
+    assert cores["low"] < -0.5 < 0.5 < cores["warm"]
