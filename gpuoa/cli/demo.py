@@ -14,7 +14,7 @@ def command(
     ] = Path("demo"),
     backend: options.BackendName = "auto",
 ) -> None:
-    """Analyse and map a simulated atmosphere, and score the result against its truth."""
+    """Analyse, map and score a simulated atmosphere."""
     import numpy as np
     import pandas as pd
 

@@ -69,7 +69,10 @@ def predict(
     event: _Event = "",
     yes: _Yes = None,
 ) -> None:
-    """Forecast each row of a table; score the forecasts if it has the outcomes."""
+    """Forecast each row of a table.
+
+    The forecasts are scored if the table has the outcomes.
+    """
     from gpuoa.forecast.discriminant import Discriminant
 
     if output:
@@ -108,7 +111,10 @@ def checklist(
     member: records.Member = None,
     backend: options.BackendName = "auto",
 ) -> None:
-    """Answer the items that grids can show, in a sheet with blanks for the rest."""
+    """Answer the items that grids can show.
+
+    The sheet has blanks for the rest.
+    """
     from gpuoa.forecast.checklist import TAIWAN
     from gpuoa.forecast.checklist import checklist as fill
     from gpuoa.forecast.tamex import GROUPS, ITEMS

@@ -28,7 +28,7 @@ def command(
     hours: reading.Hours = None,
     window: reading.Window = None,
 ) -> None:
-    """Show the stations, period, hours, levels and gaps of some soundings."""
+    """Show the stations, times, levels and gaps of soundings."""
     from gpuoa.soundings.batch import Batch
     from gpuoa.soundings.census import take_census
     from gpuoa.soundings.census_text import describe

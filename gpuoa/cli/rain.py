@@ -35,7 +35,7 @@ def command(
     member: records.Member = None,
     backend: options.BackendName = "auto",
 ) -> None:
-    """Convective rain, cloud, heating and moistening, by Kuo's scheme."""
+    """Convective rain, cloud and heating, by Kuo's scheme."""
     from gpuoa.forecast.rain import convective_rain
 
     records.check_record(output, grids)

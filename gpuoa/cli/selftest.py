@@ -13,7 +13,7 @@ def command(
         int, typer.Option(min=4, max=700, help="Simulated times; more give a GPU more to do.")
     ] = 16,
 ) -> None:
-    """Run every kernel on this machine's device, and compare it with NumPy."""
+    """Check every kernel on this device against NumPy."""
     from gpuoa.selftest import trials
 
     device, failed = options.choose_backend(backend), []

@@ -36,7 +36,7 @@ def command(
     waves: Annotated[int, typer.Option(metavar="N", help="How many waves pass.")] = 3000,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="A CSV to write.")] = None,
 ) -> None:
-    """The largest wave, the chance of a run of high ones, breaking, and speeds."""
+    """Work out the largest wave, high runs, breaking and speeds."""
     from gpuoa.forecast.surf import surf
     from gpuoa.forecast.wave_records import read_waves
 

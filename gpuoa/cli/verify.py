@@ -46,7 +46,10 @@ def command(
     dates: reading.Dates = None,
     backend: options.BackendName = "auto",
 ) -> None:
-    """Score a forecast against grids or soundings, beside persistence."""
+    """Score a forecast against grids or soundings.
+
+    Persistence is scored beside it.
+    """
     from gpuoa.cli.progress import progress_bar
     from gpuoa.plot.folder import check_folder
     from gpuoa.verify.verifying import verify_forecast

@@ -25,6 +25,12 @@ def test_every_command_has_help(cli, name):
     assert outcome.code == 0 and outcome.out.startswith(f"Usage: gpuoa {name}")
 
 
+@pytest.mark.parametrize("group", [(), ("discriminant",)])
+def test_no_summary_of_a_command_is_cut_short(cli, monkeypatch, group):
+    monkeypatch.setenv("COLUMNS", "80")
+    assert "..." not in cli(*group, "--help").out.split("Commands:")[1]
+
+
 def test_the_demo_is_labelled_and_box_oi_wins(cli, tmp_path):
     outcome = cli("demo", "-o", tmp_path)
     assert outcome.code == 0 and "Simulated, not real weather" in outcome.out
