@@ -2,7 +2,7 @@
 
 The seasons are those of `gpuoa.simulate.lows`, 90° wide across the date line, with noise and
 decoys. On grids, eight of 90 days are pooled, half in each hemisphere. One of 60 days is then
-observed at 300 and 200 hPa and analysed on a 2.5° grid with the default method and checks.
+observed from 500 to 200 hPa and analysed on a 2.5° grid with the default method and checks.
 """
 
 import warnings
@@ -54,7 +54,7 @@ def _through_networks() -> Iterator[Row]:
     for stations, aircraft, satellite, kinds in _NETWORKS:
         reports = observe(season, stations, aircraft=aircraft, satellite=satellite)
         with warnings.catch_warnings(action="ignore", category=gpuoa.DataWarning):  # S has no core
-            analysis = gpuoa.analyze(reports.sel(level=[300, 200]), grid, kinds=kinds, errors=False)
+            analysis = gpuoa.analyze(reports, grid, kinds=kinds, errors=False)
             skill = Skill.of(gpuoa.find_lows(analysis), season.truth)
         what = f"Lows found through {stations} stations" + f" and other reports, {kinds}" * bool(
             satellite

@@ -6,7 +6,7 @@ from gpuoa.simulate.lows import Season
 from gpuoa.simulate.trial import Skill, observe
 
 season = Season(days=40)
-soundings = observe(season, stations=200).sel(level=[300, 200])
+soundings = observe(season, stations=200)
 analysis = gpuoa.analyze(soundings, gpuoa.Grid.latlon(*season.region, step=2.5))
 
 tracks = gpuoa.find_lows(analysis)
