@@ -121,10 +121,16 @@ def _chunk_sums(
     for cases in cuts(reported.times.size, _VALUES_AT_ONCE // reported.values["z"][0].size):
         values, chunk = reported.at(cases).values, analysed.at(cases)
         predictions = [network.withheld(chunk) for network in networks]
+        offsets = {name: _unless_alone(values[name]) - chunk.values[name] for name in values}
         for one in predictions:
-            one |= {name: one[name] + (values[name] - chunk.values[name]) for name in values}
+            one |= {name: one[name] + offset for name, offset in offsets.items()}
             one["td"] = np.where(one["td"] > one["t"], one["t"], one["td"])  # as in an analysis
         yield cases.stop, error_sums(values, predictions)
+
+
+def _unless_alone(values: np.ndarray) -> np.ndarray:
+    """NaN where one station alone reports: the background there is that report itself."""
+    return np.where(np.isfinite(values).sum(axis=-1, keepdims=True) > 1, values, np.nan)
 
 
 def _summary(sums: xr.Dataset, times: int, reports: int) -> str:

@@ -36,3 +36,9 @@ def test_netcdf_is_not_written_under_the_name_of_a_table(cli, table, tmp_path, c
 def test_the_report_never_replaces_a_file_in_an_input_folder(cli, table, tmp_path):
     assert "also an input" in cli("check", tmp_path, "--report", table).err
     assert table.read_text() == TABLE
+
+
+def test_a_lone_station_is_not_scored_against_itself(cli, table):
+    outcome = cli("validate", table)
+    assert outcome.code == 1
+    assert "needs neighbouring stations" in outcome.err
