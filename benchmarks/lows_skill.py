@@ -31,7 +31,10 @@ def run() -> Iterator[Row]:
 
 
 def _on_grids() -> Iterator[Row]:
-    seasons = [Season(south=bool(n % 2), seed=20 + n, start=f"{2001 + n}-06-01") for n in range(8)]
+    seasons = [
+        Season(west=157.5, south=bool(n % 2), seed=20 + n, start=f"{2001 + n}-06-01")
+        for n in range(8)
+    ]
     truth = pd.concat([one.truth.assign(track=one.truth["track"] + one.start) for one in seasons])
     for step in (2.5, 1):
         found: dict[str, list[pd.DataFrame]] = {label: [] for label in _FIELDS}

@@ -16,7 +16,7 @@ DEGREE = 111.2  # km
 
 @cache
 def searched(south, step):
-    season = Season(days=60, south=south, seed=10 + south)  # across the date line
+    season = Season(days=60, south=south, seed=10 + south, west=157.5)  # one lane spans 180°
     return season, find_lows(season.fields(step))
 
 
