@@ -116,6 +116,12 @@ def standardised(pieces: list[Piece]) -> list[Piece]:
     return pieces
 
 
+def aloft_name(piece: Piece) -> str | None:
+    """The known variable that a piece would be on a pressure level, if any."""
+    fits = (n for n, known in KNOWN.items() if known.aloft and _rank(piece, n, known) is not None)
+    return next(fits, None)
+
+
 def _rank(piece: Piece, name: str, known: _Known) -> int | None:
     """How well a piece answers to a name, from 0; None if it does not."""
     if piece.name == name:

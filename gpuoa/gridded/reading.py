@@ -12,6 +12,7 @@ from gpuoa.files import PathLike
 from gpuoa.gridded.cf import cf_pieces, check_complete, open_file
 from gpuoa.gridded.grib import grib_pieces
 from gpuoa.gridded.joining import joined
+from gpuoa.gridded.lone_level import with_lone_level
 from gpuoa.gridded.names import standardised
 from gpuoa.gridded.pieces import Piece
 from gpuoa.gridded.selection import source_of
@@ -67,6 +68,8 @@ def _cut(source: GridFile | xr.Dataset, member: int | None) -> tuple[list[Piece]
             pieces, rest = cf_pieces(dataset, label, member, close)
     if not pieces:
         raise InputError(f"{label} holds no field that lies on pressure levels or on one surface")
+    if isinstance(source, xr.Dataset) or source.kind != "grib":  # GRIB always names its level
+        pieces = with_lone_level(pieces)
     return standardised(pieces), rest
 
 
