@@ -7,7 +7,6 @@ import typer
 
 from gpuoa.cli import options
 from gpuoa.cli.climatology import Folder, Tracks
-from gpuoa.cli.plot import Member
 from gpuoa.cli.reading_options import Dates
 
 
@@ -18,7 +17,7 @@ def command(
     levels: options.Levels = None,
     radius: Annotated[float, typer.Option(metavar="KM", help="From centre to edge.")] = 1500.0,
     dates: Dates = None,
-    member: Member = None,
+    member: options.Member = None,
     backend: options.BackendName = "auto",
 ) -> None:
     """Average the fields around lows, by stage of life."""

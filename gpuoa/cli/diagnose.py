@@ -30,7 +30,7 @@ def command(
     region: options.Region = None,
     start: options.Start = None,
     end: options.End = None,
-    member: records.Member = None,
+    member: options.Member = None,
     backend: options.BackendName = "auto",
 ) -> None:
     """Signs of organised convection, as fields and as a chart."""

@@ -108,7 +108,7 @@ def checklist(
     ] = None,
     start: options.Start = None,
     end: options.End = None,
-    member: records.Member = None,
+    member: options.Member = None,
     backend: options.BackendName = "auto",
 ) -> None:
     """Answer the items that grids can show.

@@ -19,17 +19,18 @@ def command(
     region: options.Region = None,
     start: options.Start = None,
     end: options.End = None,
-    member: records.Member = None,
+    member: options.Member = None,
     backend: options.BackendName = "auto",
 ) -> None:
     """Forecast the 500 hPa height from each time of the grids.
 
     The result is stamped with its valid times, ready for `gpuoa verify` and `--background`.
+    The whole grid is forecast, and --region chooses the part that is written.
     """
     from gpuoa.forecast.heights import forecast_heights
 
     records.check_record(output, grids)
-    fields = records.open_record(grids, region, start, end, member)
+    fields = records.open_record(grids, None, start, end, member)
     device = options.choose_backend(backend)
     with progress_bar("Forecasting", "times") as progress:
         result = forecast_heights(
@@ -37,6 +38,7 @@ def command(
             method=method,
             hours=hours,
             levels=options.parse_levels(levels) or (),
+            region=options.parse_region(region),
             output=output,
             backend=device,
             progress=progress,

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 import typer
 
 from gpuoa.cli import options
-from gpuoa.cli.plot import Member
 from gpuoa.errors import InputError
 
 
@@ -41,7 +40,7 @@ def command(
         float | None,
         _option("HOURS", "Longest time between centres; by default two steps, and at least 12."),
     ] = None,
-    member: Member = None,
+    member: options.Member = None,
     backend: options.BackendName = "auto",
 ) -> None:
     """Find and track upper cold-core lows.

@@ -30,6 +30,9 @@ End = Annotated[
     str | None,
     typer.Option("--end", metavar="TIME", help="Last time; a day, month or year counts whole."),
 ]
+Member = Annotated[
+    int | None, typer.Option("--member", metavar="N", help="Ensemble member; by default the first.")
+]
 
 
 def numbers(text: str, option: str) -> list[float]:

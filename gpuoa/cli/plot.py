@@ -7,10 +7,6 @@ import typer
 
 from gpuoa.cli import options
 
-Member = Annotated[
-    int | None, typer.Option("--member", help="Ensemble member; by default the first.")
-]
-
 
 def command(
     grids: options.Grids,
@@ -29,7 +25,7 @@ def command(
     lows: Annotated[
         Path | None, typer.Option(metavar="TRACKS.csv", help="Tracks of lows to draw.")
     ] = None,
-    member: Member = None,
+    member: options.Member = None,
 ) -> None:
     """Draw a chart of one level and time, as PNG, PDF or SVG."""
     from gpuoa.gridded.reading import open_grids

@@ -32,7 +32,7 @@ def command(
     region: options.Region = None,
     start: options.Start = None,
     end: options.End = None,
-    member: records.Member = None,
+    member: options.Member = None,
     backend: options.BackendName = "auto",
 ) -> None:
     """Convective rain, cloud and heating, by Kuo's scheme."""

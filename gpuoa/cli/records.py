@@ -1,9 +1,7 @@
 """What the commands that turn one record of grids into another have in common."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from gpuoa.cli.options import parse_region
 from gpuoa.errors import InputError
@@ -11,10 +9,6 @@ from gpuoa.files import check_output
 
 if TYPE_CHECKING:
     import xarray as xr
-
-Member = Annotated[
-    int | None, typer.Option("--member", metavar="N", help="Which member of an ensemble.")
-]
 
 
 def check_record(output: Path, inputs: list[Path]) -> None:

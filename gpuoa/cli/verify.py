@@ -7,7 +7,6 @@ import typer
 
 from gpuoa.cli import options
 from gpuoa.cli import reading_options as reading
-from gpuoa.cli.plot import Member
 
 
 def command(
@@ -39,7 +38,7 @@ def command(
     regrid: Annotated[
         bool, typer.Option("--regrid", help="Interpolate the truth to the forecast's grid.")
     ] = False,
-    member: Member = None,
+    member: options.Member = None,
     stations: reading.Stations = None,
     units: reading.Units = None,
     month: reading.Month = None,

@@ -13,7 +13,7 @@ from gpuoa.forecast.fjortoft import Fjortoft
 from gpuoa.forecast.records import deliver, described, results, telling_gaps
 from gpuoa.forecast.working_grid import WorkingGrid, fill_gaps
 from gpuoa.gridded.reading import GridSource, open_grids
-from gpuoa.gridded.selection import need, source_of
+from gpuoa.gridded.selection import Region, crop, need, source_of
 from gpuoa.gridded.streaming import Progress
 from gpuoa.variables import ATTRIBUTES
 from gpuoa_backends import Array, Backend, select
@@ -31,6 +31,7 @@ def forecast_heights(
     method: str = "barotropic",
     hours: float = 24,
     levels: Sequence[float] = (500,),
+    region: Region | None = None,
     output: PathLike | None = None,
     backend: str | Backend = "auto",
     progress: Progress | None = None,
@@ -39,6 +40,7 @@ def forecast_heights(
 
     `method` is `barotropic`, the vorticity equation, or `fjortoft`, the graphical method that
     Keng describes. In the result `time` is the valid time and `forecast_reference_time` the start.
+    Only `region` (W, E, S, N) is kept, but the whole grid is forecast: weather comes from outside.
     With `output` the result goes to that file a chunk at a time, and is returned unread.
     """
     chosen = method.lower().replace("ø", "o")
@@ -48,6 +50,7 @@ def forecast_heights(
         raise InputError(f"a forecast runs for over 0 and up to {_MOST_HOURS} hours, not {hours:g}")
     device, source = select(backend), open_grids(grids)
     fields = need(source, ["z"], sorted(set(np.atleast_1d(levels).tolist()), reverse=True))
+    crop(fields, region)  # a region off the grid is refused before any work
     working = WorkingGrid(Grid.of(fields), device)
     model, seconds = METHODS[chosen](working.grid, device), max(round(hours * 3600), 1)
 
@@ -60,6 +63,7 @@ def forecast_heights(
 
     width = fields.sizes["level"]
     chunks = results(kernel, fields, _DESCRIPTIONS, backend=device, width=width, progress=progress)
+    chunks = (crop(chunk, region) for chunk in chunks)
     chunks = _stamped(telling_gaps(chunks, "z", source, "the heights have gaps there"), seconds)
     title = f"{hours:g}-hour {chosen} forecast"
     return deliver(chunks, source, output, title=title, method=chosen, forecast_hours=float(hours))

@@ -140,3 +140,10 @@ def test_a_full_device_halves_the_batch():
 def test_what_is_wrong_is_named(fields, options, message):
     with pytest.raises(InputError, match=message):
         forecast_heights(fields, **options)
+
+
+def test_a_region_is_cut_from_the_forecast_of_the_whole_grid(cli, tmp_path):
+    lows().to_netcdf(tmp_path / "in.nc")
+    cli("forecast", tmp_path / "in.nc", "--region", "120,140,35,55", "-o", tmp_path / "out.nc")
+    whole = forecast_heights(lows()).z.sel(lon=slice(120, 140), lat=slice(35, 55))
+    np.testing.assert_allclose(open_grids(tmp_path / "out.nc").z, whole)
