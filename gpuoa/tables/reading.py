@@ -10,12 +10,12 @@ import pandas as pd
 from gpuoa.errors import InputError
 from gpuoa.files import PathLike
 from gpuoa.tables.headers import BLANKS, Aliases, Header, find_header, split_line
+from gpuoa.tables.shifts import has_row_names, shifted_rows
 from gpuoa.tables.table import Table
 from gpuoa.tables.text import LONGEST_LINE, decode, decodings, line_too_long
 
 _FREE_CELLS = 20_000_000
 _HEAD = 1 << 16
-_REGULAR_SHARE = 0.9  # of a table's rows, at least, have no stray delimiter
 _LONGEST_CELL = 20  # lines, for a quoted cell with line breaks in it
 
 
@@ -64,7 +64,15 @@ def parse_table(content: bytes, aliases: Aliases, name: str) -> Table:
     for place in frame.columns:
         frame[place] = pd.Categorical.from_codes(*pd.factorize(frame[place]))
     filled = np.array([_filled(frame[place]) for place in frame.columns])
-    overflows = filled[width:].any(0) | _shifted(frame.iloc[:, :width], filled, counts, delimiter)
+    if has_row_names(frame, filled, width):
+        frame, filled, counts = (
+            frame.iloc[:, 1:].rename(columns=lambda n: n - 1),
+            filled[1:],
+            counts - 1,
+        )
+    overflows = filled[width:].any(0) | shifted_rows(
+        frame.iloc[:, :width], filled, counts, delimiter
+    )
     for row in np.flatnonzero(overflows).tolist():
         faults.setdefault(row, f"it has more cells than the header's {width}")
     kept = np.logical_or.reduce(filled)
@@ -84,32 +92,6 @@ def parse_table(content: bytes, aliases: Aliases, name: str) -> Table:
 def _filled(cells: pd.Series) -> np.ndarray:
     used = [bool(cell.strip().strip("-")) for cell in cells.cat.categories]
     return np.array([*used, False])[cells.cat.codes]
-
-
-def _shifted(
-    frame: pd.DataFrame, filled: np.ndarray, counts: np.ndarray, delimiter: str
-) -> np.ndarray:
-    """The rows in which a stray delimiter may have pushed only empty cells past the header.
-
-    They are the rare ones with more cells than the rest. One that fills the last column, as most
-    rows do, is taken to have just a delimiter at its end.
-    """
-    rows, width = frame.shape
-    longer = np.zeros(rows, bool)
-    longer[: counts.size] = counts[:rows] > width
-    if not longer.any():
-        return longer
-    counts = np.resize(counts, rows)
-    for _, cells in frame.items():
-        quoted = np.array([*(cell.count(delimiter) for cell in cells.cat.categories), 0])
-        counts = counts - quoted[cells.cat.codes]
-    used = filled.any(0)
-    if not used.any():
-        return used
-    longer &= used & (counts > np.quantile(counts[used], _REGULAR_SHARE, method="lower"))
-    longer &= counts > width
-    last = filled[width - 1]
-    return longer & ~last if 2 * last.sum() > used.sum() else longer
 
 
 def _regular(text: str, header: Header) -> tuple[bytes, str]:

@@ -8,7 +8,7 @@ import pandas as pd
 from gpuoa.earth.thermodynamics import dew_point_from_relative
 from gpuoa.errors import InputError
 from gpuoa.soundings.context import ReadLog, ReadOptions, Source
-from gpuoa.soundings.formats.table_columns import COLUMNS, read_kinds, read_quantities
+from gpuoa.soundings.formats.table_columns import COLUMNS, read_kinds, read_quantities, settle_names
 from gpuoa.soundings.grouping import first_of_each, label_rows
 from gpuoa.soundings.profiles import LAND, SATELLITE, SHIP, Profiles
 from gpuoa.soundings.stations import restore_ids
@@ -35,9 +35,7 @@ def parse(source: Source, options: ReadOptions, log: ReadLog) -> Iterator[Profil
 
 def to_profiles(table: Table, options: ReadOptions, log: ReadLog) -> Profiles:
     """The table's rows as reports. A row with a cell that cannot be read is skipped."""
-    dd = "day" in table and table.columns["day"].heading.lower().startswith("dd")
-    if dd and "month" not in table and "direction" not in table:
-        table.rename("day", "direction")  # as in the synoptic code's dd and ff
+    settle_names(table)
     _check_columns(table)
     time, (lat, lon), kind = table.times(options.dates), table.positions(), read_kinds(table)
     values, labelled = read_quantities(table, options.units, log)

@@ -1,5 +1,6 @@
 """The columns of a table of soundings: their usual names, their units and their missing marks."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -47,6 +48,7 @@ COLUMNS: Aliases = {
     "thickness": ("thick", "thck", "dz"),
 }  # fmt: skip
 
+_SHORT_MARK = -99
 _UNITS_IN_NAMES = {
     "sknt": "kt", "speedkts": "kt", "geopotential": "m2/s2", "tmpk": "K", "tempk": "K",
     "dwpk": "K", "tmpf": "F", "tempf": "F", "dwpf": "F",
@@ -74,15 +76,31 @@ _KIND_WORDS = {
 }
 
 
+def settle_names(table: Table) -> None:
+    """Rename the columns whose meaning depends on which others there are."""
+    dd = "day" in table and table.columns["day"].heading.lower().startswith("dd")
+    if dd and "month" not in table and "direction" not in table:
+        table.rename("day", "direction")  # as in the synoptic code's dd and ff
+    rivals = [name for name in table.names if re.match("geopotentialh|gph", squeeze(name))]
+    if rivals and squeeze(table.columns["height"].heading if "height" in table else "").startswith(
+        "height"
+    ):
+        table.rename(rivals[0], "height")  # a plain height beside it is geometric, or the station's
+
+
 def read_quantities(
     table: Table, units: Mapping[str, str], log: ReadLog
 ) -> tuple[dict[str, np.ndarray], set[str]]:
     """Every quantity in hPa, m, K, m/s, per cent or degrees, and those whose unit was stated."""
+    given = {name: table.numbers(name) for name in QUANTITIES}
     direction = table.numbers("direction")
+    short_mark = _uses_short_mark(given, direction)
     values = {"direction": np.where((direction >= 0) & (direction <= 360), direction, np.nan)}
     labelled = set()
     for name, quantity in QUANTITIES.items():
-        numbers = table.numbers(name)
+        numbers = given.pop(name)
+        if short_mark:
+            numbers[numbers == _SHORT_MARK] = np.nan
         if quantity not in ("pressure", "height"):
             numbers[(np.abs(numbers) >= 999) | (numbers == -99.9)] = np.nan
         elif quantity == "height":
@@ -95,6 +113,11 @@ def read_quantities(
         elif unit := _plain_unit(name, numbers, values):
             log.notes.append(f"{table.name}: by its values, {name} is in {unit}, and was read so")
         values[name] = convert(numbers, name, unit)
+    if "temperature" not in labelled and _impossible(values):
+        log.notes.append(
+            f"{table.name}: the temperatures are impossible in degrees C: if they are in F, give "
+            "--units temperature=F; if in tenths, divide them by 10"
+        )
     return values, labelled
 
 
@@ -109,6 +132,20 @@ def read_kinds(table: Table) -> np.ndarray:
         return np.full(len(table), LAND)
     table.blame("kind", kinds < 0, "is none of land, ship, aircraft and satellite")
     return kinds
+
+
+def _uses_short_mark(given: Mapping[str, np.ndarray], direction: np.ndarray) -> bool:
+    """Whether -99 stands for missing: it may be a real value, unless it is where none can be."""
+    low = given["pressure"] >= 300
+    places = (direction, given["speed"], given["temperature"][low], given["dewpoint"][low])
+    return any((numbers == _SHORT_MARK).any() for numbers in places)
+
+
+def _impossible(values: Mapping[str, np.ndarray]) -> bool:
+    """Whether many temperatures are beyond any weather at their pressure, as they are in F."""
+    t, pressure = values["temperature"], values["pressure"]
+    impossible = (t < 160) | (t > 325 + 60 * np.log(pressure.clip(500) / 1000))
+    return bool(impossible.sum() > max(0.1 * np.isfinite(t).sum(), 2))
 
 
 def _stated_unit(table: Table, name: str, units: Mapping[str, str]) -> str | None:

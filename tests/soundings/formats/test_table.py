@@ -57,6 +57,13 @@ SAVED = {
     "two files joined": CSV + CSV,
     "trailing commas": each_line(lambda line: line + ",,"),
     "index column": each_line(lambda line: ("," if line == HEADER else "7,") + line),
+    "row names with no heading": f"{HEADER}\n"
+    + "".join(f'"{n}",{line}\n' for n, line in enumerate(BODY.splitlines(), 1)),
+    "some trailing commas": CSV.replace("90,4\n", "90,4,\n").replace(",,\n", ",,,\n"),
+    "height of the station": each_line(
+        lambda line: ("height," if "time" in line else "9,") + line,
+        CSV.replace("height", "geopotentialHeight"),
+    ),
     "columns reversed": each_line(lambda line: ",".join(line.split(",")[::-1])),
     "rows reversed": "\n".join([HEADER, *BODY.splitlines()[::-1]]),
     "upper case": CSV.upper(),
@@ -70,7 +77,7 @@ SAVED = {
     "ids kept as text": CSV.replace("01001", '="01001"'),
     **{
         f"missing as {mark}": re.sub(r",(?=,|\n)", f",{mark}", CSV)
-        for mark in ("-9999", "-999", "-9999.0", "−9999", "NaN", "NA", "M", "#N/A", " ")
+        for mark in ("-9999", "-999", "-99", "-9999.0", "−9999", "NaN", "NA", "M", "#N/A", " ")
     },
     **{
         spelling: dated(spelling)
@@ -181,6 +188,14 @@ def test_a_row_shifted_into_its_empty_cells_is_not_used(tmp_path, cells):
     found = read_text(tmp_path, f"{text}2020-03-14T12,BAD,50,9,500,{cells}\n")
     assert "line 8: it has more cells" in found.attrs["read_skipped"]
     assert found["z"].values.ravel().tolist() == [5500] * 6
+
+
+@pytest.mark.parametrize(("warm", "cold"), [(64.4, 14.0), (180, -100)], ids=["F", "tenths"])
+def test_impossible_temperatures_get_a_note(tmp_path, warm, cold):
+    text = "time,station,lat,lon,pressure,temperature\n"
+    for n in range(3):
+        text += f"2020-03-14T12,S{n},50,{n},850,{warm}\n2020-03-14T12,S{n},50,{n},500,{cold}\n"
+    assert "--units temperature=F" in read_text(tmp_path, text).attrs["read_notes"]
 
 
 def test_a_last_row_that_was_cut_off_is_not_used(tmp_path):
