@@ -78,8 +78,9 @@ def stream_lows(
     tracker = Tracker(3.6 * search.max_speed, _longest_gap(sources.fields, search.max_gap))
     least_life = min(24 * search.min_days, hours[-1])
     waiting: list[pd.DataFrame] = []
-    for done, found in _centres(sources, search, backend, chunk):
-        found |= _link(found, hours, tracker) | {"hour": hours[found["time"]]}
+    for part, found in _centres(sources, search, backend, chunk):
+        done = part.stop
+        found |= _link(found, part, hours, tracker) | {"hour": hours[found["time"]]}
         centres = pd.concat([*waiting, pd.DataFrame(found | {"time": times[found["time"]]})])
         finished = centres["number"] < (tracker.first_open if done < times.size else math.inf)
         waiting = [centres[~finished]]
@@ -90,8 +91,8 @@ def stream_lows(
 
 def _centres(
     sources: Sources, search: Search, backend: Backend, chunk: int | None
-) -> Iterator[tuple[int, Columns]]:
-    """The count of times done and the centres in the region, for each chunk."""
+) -> Iterator[tuple[range, Columns]]:
+    """The indices of the times and the centres in the region, for each chunk."""
     grid, count = Grid.of(sources.fields), sources.fields.sizes["time"]
     detect = Detector(
         grid, backend, PRECISION, min_depth=search.min_depth, min_wind=search.min_wind
@@ -111,19 +112,20 @@ def _centres(
         if search.region is not None:
             within = inside(search.region, found["lat"], found["lon"])
             found = {name: values[within] for name, values in found.items()}
-        done = min(done + size, count)
-        yield done, found
+        part = range(done, min(done + size, count))
+        done = part.stop
+        yield part, found
 
 
-def _link(found: Columns, hours: np.ndarray, tracker: Tracker) -> Columns:
+def _link(found: Columns, part: range, hours: np.ndarray, tracker: Tracker) -> Columns:
     """Each centre's track `number`, and its `rank` among the centres of its time."""
     places = position(found["lat"], found["lon"])
     strength = np.maximum(found["wind"] if "wind" in found else found["depth"], 1.0)
     number, rank = np.zeros((2, len(places)), int)
-    for time, first, count in zip(*np.unique(found["time"], True, False, True), strict=True):
-        rows = slice(first, first + count)
+    for time in part:  # also one without centres, which every open track misses
+        rows = slice(*np.searchsorted(found["time"], [time, time + 1]))
         number[rows] = tracker.link(hours[time], places[rows], strength[rows])
-        rank[rows] = np.arange(count)
+        rank[rows] = np.arange(rows.stop - rows.start)
     return {"number": number, "rank": rank}
 
 

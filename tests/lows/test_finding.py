@@ -100,6 +100,13 @@ def test_a_track_survives_one_missed_time(missed, lows):
     assert find_lows(fields(frames))["track"].nunique() == lows
 
 
+@pytest.mark.parametrize("others", [[], [low(35, 190)]])
+def test_a_missed_time_counts_whether_or_not_it_has_other_lows(others):
+    frames = [[low(22, 145)], others, [low(22, 156)]]
+    tracks = find_lows(fields(frames), min_days=0)
+    assert tracks[tracks["lat"] < 30]["track"].nunique() == 2
+
+
 def test_no_track_is_faster_than_the_limit_or_shorter_than_a_day():
     made = fields([[low(22, 145 + 6 * case)] for case in range(5)])
     assert find_lows(made)["track"].nunique() == 1
