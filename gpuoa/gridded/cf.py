@@ -13,6 +13,7 @@ import xarray as xr
 from gpuoa.earth.grid import Grid
 from gpuoa.errors import InputError, require
 from gpuoa.gridded.axes import dates, horizontal, pressures
+from gpuoa.gridded.leads import with_valid_time
 from gpuoa.gridded.pieces import Piece, as_slice
 from gpuoa.gridded.sources import GridFile
 
@@ -82,6 +83,7 @@ def cf_pieces(
         and not str(name).endswith(("bnds", "bounds"))
         and (found := dates(dataset[name], label)) is not None
     }
+    clocks = with_valid_time(clocks, dataset)
     pieces: list[Piece] = []
     for field in dataset.data_vars.values():
         is_place = str(field.name).lower() in ("lat", "lon", "latitude", "longitude")
