@@ -10,6 +10,7 @@ a pass's reach: a multiplication and an addition for the values, and for the wei
 grid has 1,000 stations and 0.25° round the globe, for one field and for the 50 of one time.
 """
 
+import os
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -124,6 +125,7 @@ def planar_barnes(grid: Grid, length: float) -> Peer:
 
 
 def gridpp_oi(points: int = 8) -> Peer:
+    gridpp.set_omp_threads(os.cpu_count())  # it takes one unless it is told
     grid, background = gridpp.Grid(GRID.lat, GRID.lon), np.zeros(GRID.shape)
     structure = gridpp.BarnesStructure(LocalOI.lin_chou().length * 1000)
     return lambda lat, lon, values: gridpp.optimal_interpolation(

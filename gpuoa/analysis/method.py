@@ -20,8 +20,11 @@ class Analyser(Protocol):
     def bytes_per_time(self) -> int:
         """Memory that each time of a chunk takes, with its output."""
 
-    def __call__(self, cases: slice) -> dict[str, Array]:
-        """Fields (time, level, *target.shape) on the device: `z` …, and any `z_error` …."""
+    def __call__(self, cases: slice, room: dict[str, np.ndarray] | None = None) -> dict[str, Array]:
+        """Fields (time, level, *target.shape) on the device: `z` …, and any `z_error` ….
+
+        `room` offers host arrays for them, which a method may fill and return to save a copy.
+        """
 
 
 class Network(Protocol):

@@ -136,7 +136,7 @@ class _Analyser:
         item = np.dtype(network.precision).itemsize
         self.bytes_per_time = arrays * observations.levels.size * places * item
 
-    def __call__(self, cases: slice) -> Fields:
+    def __call__(self, cases: slice, room: dict[str, np.ndarray] | None = None) -> Fields:
         chunk = self.observations.at(cases)
         parts = []
         for run in report_runs(chunk):

@@ -123,11 +123,12 @@ class PeriodAnalysis:
     def _chunk(self, out: Fields, cases: slice) -> None:
         empty = self.empty[cases]
         if not empty.all():
-            fields = self._analyser(cases)
+            fields = self._analyser(cases, out)
             if self._background is not None:
                 fields = self._background.restore(fields, cases, self.job.grid)
             for name, array in out.items():
-                array[...] = to_host(fields[name])
+                if fields[name] is not array:
+                    array[...] = to_host(fields[name])
             np.copyto(out["td"], out["t"], where=out["td"] > out["t"])
         for array in out.values():
             array[empty] = np.nan

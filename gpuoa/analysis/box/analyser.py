@@ -57,13 +57,16 @@ class BoxAnalyser:
             item * levels * (fields * points + blending + 40 * network.boxes.members.size)
         )
 
-    def __call__(self, cases: slice) -> dict[str, Array]:
+    def __call__(self, cases: slice, room: dict[str, np.ndarray] | None = None) -> dict[str, Array]:
         observations = self.observations.at(cases)
         solutions = self.network.solve(observations)
         reports = self._join_reports(observations, solutions)
-        fields = self._fields(solutions, reports)
+        shape = (observations.times.size, observations.levels.size, *self.tiles.shape)
+        names = [*VARIABLES, *(f"{name}_error" for name in VARIABLES if self.errors)]
+        fields = {name: self._empty(shape, room and room.get(name)) for name in names}
+        self._fill(fields, solutions, reports)
         if self.errors:
-            fields |= self.errors(observations, solutions, reports)
+            self.errors.fill(fields, observations.times, solutions, reports)
         for name, absent in _absent(observations).items():
             for key in {name, f"{name}_error"} & set(fields) if absent.any() else ():
                 blank = np.where(absent, np.nan, 0).reshape(
@@ -71,6 +74,16 @@ class BoxAnalyser:
                 )
                 fields[key] += like(blank, fields[key])
         return fields
+
+    def _empty(self, shape: tuple[int, ...], offered: Array = None) -> Array:
+        reference = self.network.reference
+        if (
+            type(offered) is type(reference)
+            and offered.dtype == reference.dtype
+            and offered.flags.c_contiguous
+        ):
+            return offered
+        return self.xp.empty(shape, dtype=reference.dtype, device=reference.device)
 
     def _join_reports(
         self, observations: Observations, solutions: list[Solution]
@@ -88,16 +101,25 @@ class BoxAnalyser:
                 )
         return found
 
-    def _fields(
-        self, solutions: list[Solution], reports: list[ReportSolution | None]
-    ) -> dict[str, Array]:
+    def _fill(
+        self,
+        fields: dict[str, Array],
+        solutions: list[Solution],
+        reports: list[ReportSolution | None],
+    ) -> None:
         xp, tiles, network = self.xp, self.tiles, self.network
-        shape = (solutions[0].trend.shape[0], self.observations.levels.size, *tiles.lat.shape)
-        like_this = {"dtype": network.reference.dtype, "device": network.reference.device}
-        out = {name: xp.empty(shape, **like_this) for name in VARIABLES}
+        lead = tuple(fields["z"].shape[:2])
+        # The tiles of a lone box are the target's points in order, and need no blending.
+        out = {
+            name: xp.reshape(fields[name], (*lead, -1), copy=False)
+            if tiles.alone
+            else self._empty((*lead, tiles.lat.size))
+            for name in VARIABLES
+        }
 
         def work(number: int) -> None:
             run = self.runs[number]
+            points = slice(run.start * tiles.width, min(run.stop * tiles.width, out["z"].shape[2]))
             covariances = self.kept.get(number) or [
                 columns(part, tiles, run) for part in network.parts
             ]
@@ -115,10 +137,12 @@ class BoxAnalyser:
                     total += on_levels(part.system.covariance.modes, increment)
                     if part.slopes is not None:
                         total += on_levels(self.onto[k], heights)
-                    out[name][:, part.levels, run, :] = total
+                    total = xp.reshape(total, (*total.shape[:2], -1))
+                    out[name][:, part.levels, points] = total[..., : points.stop - points.start]
 
         for_each(work, range(len(self.runs)), network.reference)
-        return {name: tiles.blend(out.pop(name)) for name in VARIABLES}
+        for name in () if tiles.alone else VARIABLES:
+            fields[name][...] = tiles.blend(xp.reshape(out.pop(name), (*lead, *tiles.lat.shape)))
 
 
 def _absent(observations: Observations) -> dict[str, np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 from gpuoa_backends import Array, like, namespace
 from gpuoa_backends.tiled import for_each, likes_small_pieces
 
-_SMALL, _LARGE = 2**18, 2**25  # values in the largest array of a piece: for a cache, for a GPU
+_SMALL, _LARGE = 2**21, 2**25  # values in the largest array of a piece: on a CPU, on a GPU
 
 
 def padded(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

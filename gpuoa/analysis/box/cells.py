@@ -9,7 +9,7 @@ import numpy as np
 from gpuoa.analysis.box.boxes import Boxes
 from gpuoa.earth.sphere import position
 
-NEAR_STATIONS = 40  # reporting, in and around a cell
+NEAR_STATIONS = 32  # reporting, in and around a cell
 
 
 class Cells:

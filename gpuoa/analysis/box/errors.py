@@ -9,10 +9,8 @@ from gpuoa.analysis.box.cells import Cells
 from gpuoa.analysis.box.parts import Solution
 from gpuoa.analysis.box.reports import ReportSolution
 from gpuoa.analysis.box.variances import Variances
-from gpuoa.analysis.observations import Observations
 from gpuoa.analysis.tiles import cuts
 from gpuoa.earth.grid import Target
-from gpuoa.variables import VARIABLES
 from gpuoa_backends import Array
 from gpuoa_backends.tiled import for_each, likes_small_pieces
 
@@ -28,7 +26,7 @@ class ErrorFields:
     def __init__(
         self, network: "BoxNetwork", target: Target, onto: list[np.ndarray], reports: bool
     ) -> None:
-        self.network, self.shape, self.by_root = network, target.shape, not reports
+        self.network, self.by_root = network, not reports
         where = (network.observations.lat, network.observations.lon)
         cells = None if network.method.exact_errors else Cells(network.boxes, *where)
         extras = [np.vstack(onto)]
@@ -38,19 +36,18 @@ class ErrorFields:
             for part, extra in zip(network.parts, extras, strict=True)
         ]
 
-    def __call__(
+    def fill(
         self,
-        observations: Observations,
+        out: dict[str, Array],
+        times: np.ndarray,
         solutions: list[Solution],
         reports: list[ReportSolution | None],
-    ) -> dict[str, Array]:
-        """`z_error` …, (time, level, *target.shape)."""
-        network, times = self.network, observations.times
+    ) -> None:
+        """Write `z_error` …, (time, level, *target.shape)."""
+        network = self.network
         xp, reference, calibration = network.xp, network.reference, network.calibration
         added = list(map(Variances.added, self.variances, solutions, reports))
-        shape = (observations.levels.size, *self.shape)
-        like_this = {"dtype": reference.dtype, "device": reference.device}
-        out = {f"{name}_error": xp.empty((times.size, *shape), **like_this) for name in VARIABLES}
+        shape = out["z_error"].shape[1:]
 
         def finish(cases: slice) -> None:
             for part, variances, lattice in zip(network.parts, self.variances, added, strict=True):
@@ -70,4 +67,3 @@ class ErrorFields:
             _VALUES_AT_ONCE // math.prod(shape) if likes_small_pieces(reference) else times.size
         )
         for_each(finish, cuts(times.size, at_once), reference)
-        return out

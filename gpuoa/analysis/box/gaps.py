@@ -15,7 +15,7 @@ import numpy as np
 
 from gpuoa.analysis.box.batches import mix, padded, take, take_rows
 from gpuoa_backends import Array, like, namespace, solve
-from gpuoa_backends.linalg import column_dot, inverse_root
+from gpuoa_backends.linalg import inverse_root
 
 
 @dataclass(frozen=True)
@@ -94,8 +94,8 @@ class Gaps:
         if not direct:
             own = block(network.inverses, box, singles, singles)
             own *= self.share[:, :, None, :]
-            spread = xp.permute_dims(self.share[..., None], (1, 2, 0, 3))
-            self.second += column_dot(xp.permute_dims(own, (1, 2, 0, 3)), spread)
+            spread = xp.permute_dims(self.share, (1, 2, 0))[:, :, None, :]
+            self.second += (spread @ xp.permute_dims(own, (1, 2, 0, 3)))[:, :, 0, :]
 
     def correct(self, values: Array, products: Array) -> Array:
         """From x and K x, (mode, problem, n, k): K̃ x if `direct`, else δ with K̃ x = K (x + δ)."""

@@ -40,7 +40,7 @@ def _axis(axis: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndarray | None]
     if stride < 2:
         return np.arange(axis.size), None
     half = np.arange(0, (axis.size + 1) // 2, stride)
-    half = np.append(half, [stride // 2, stride + stride // 2])  # or the spline swings at the ends
+    half = np.append(half, stride // 2)  # or the spline swings at the ends
     chosen = np.union1d(half, axis.size - 1 - half)
     if np.diff(chosen).max() > stride:
         chosen = np.union1d(chosen, [(axis.size - 1) // 2, axis.size // 2])

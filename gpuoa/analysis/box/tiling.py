@@ -14,7 +14,7 @@ from gpuoa_backends import Array, like, namespace
 from gpuoa_backends.tiled import likes_small_pieces
 
 _PAIRS_AT_ONCE = 2**22  # of a box and a point, while the weights are found
-_TILE_COST = 60  # of starting a tile, in points
+_TILE_COST = 25  # of starting a tile, in points
 
 
 class Tiles:
