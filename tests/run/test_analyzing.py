@@ -162,11 +162,11 @@ class OutOfMemoryError(MemoryError):
 def test_running_out_of_memory_halves_the_chunk(gappy, usual, monkeypatch, room):
     sizes, analyse = [], BoxAnalyser.__call__
 
-    def cramped(analyser, cases):
+    def cramped(analyser, cases, *rest):
         sizes.append(cases.stop - cases.start)
         if sizes[-1] > room:
             raise OutOfMemoryError
-        return analyse(analyser, cases)
+        return analyse(analyser, cases, *rest)
 
     monkeypatch.setattr(BoxAnalyser, "__call__", cramped)
     if room:
