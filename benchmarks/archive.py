@@ -5,7 +5,7 @@ about 20 significant ones. The grid is the standard one. Every run is `gpuoa ana
 defaults, error fields included, in a fresh process, with an empty store of soundings. Its time and
 stages are those that it prints, and its memory is the process's peak resident size.
 
-A tenth of the record shows how time and memory grow. Four tenths compare one Dask worker with two,
+A tenth of the record shows how time and memory grow. A fifth compares one Dask worker with two,
 each on one thread; that time is from the outside, and includes starting the cluster. The last run
 is a global 1° grid from 800 stations.
 
@@ -47,6 +47,12 @@ class Measured:
 
 def run(months: int = MONTHS) -> Iterator[Row]:
     days = months * 365 // 12
+    yield from decade(days)
+    yield from workers(days // 5)
+    yield from global_month(max(31 * months // MONTHS, 1))
+
+
+def decade(days: int) -> Iterator[Row]:
     with _Archive(days) as archive:
         long = archive.analysed()
     label = f"archive, {long.times:,} times"
@@ -62,12 +68,16 @@ def run(months: int = MONTHS) -> Iterator[Row]:
     yield Row("archive: peak memory, against a tenth", long.peak / short.peak, "x", 0.8, 1.2)
     yield Row("archive: seconds a time, against a tenth", growth, "x", 0.8, 1.2, detail)
 
-    with _Archive(days * 4 // 10) as archive:
+
+def workers(days: int) -> Iterator[Row]:
+    with _Archive(days) as archive:
         one, two = (archive.analysed("--workers", count) for count in "12")
     detail = f"{one.times:,} times: {one.outside:.1f} s and {two.outside:.1f} s"
     yield Row("archive: two workers against one", one.outside / two.outside, "x", 1.7, None, detail)
 
-    with _Archive(max(31 * months // MONTHS, 1), _GLOBAL_STATIONS, _GLOBE) as archive:
+
+def global_month(days: int) -> Iterator[Row]:
+    with _Archive(days, _GLOBAL_STATIONS, _GLOBE) as archive:
         globe = archive.analysed()
     label = f"global 1°, {_GLOBAL_STATIONS} stations, {globe.times} times"
     stages = ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in globe.stages.items())

@@ -167,7 +167,10 @@ def _holding_interrupts() -> Iterator[None]:
 def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
     import dask
 
+    # Dask would have malloc hand back every freed array, and half the time would go to page faults.
+    environment = "distributed.nanny.pre-spawn-environ"
     settings = {
+        environment: dask.config.get(environment) | {"MALLOC_TRIM_THRESHOLD_": None},
         "distributed.worker.preload": [*dask.config.get("distributed.worker.preload"), __name__],
         "distributed.worker.profile.enabled": False,
         "distributed.scheduler.http.routes": [],

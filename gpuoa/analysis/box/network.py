@@ -52,10 +52,10 @@ class BoxNetwork:
             missing = np.isnan(stacked(sample, names, slice(None)))
             for run in level_runs(missing, self.boxes.members.shape[1]):
                 innovations = to_host(self._innovations(sample, names, run, np.empty(0))[0])
-                slopes = None
+                slopes, free = None, not _has_set_errors(method, names)
                 if not self.parts:
                     heights = whole_profiles(names, levels[run], innovations, lat)[0][:, :, 0]
-                elif len(names) == 1 and method.fit and heights is not None:
+                elif len(names) == 1 and method.fit and free and heights is not None:
                     whole = whole_profiles(names, levels[run], innovations, lat)[0][:, :, 0]
                     slopes = slopes_on_heights(whole, heights)
                     if slopes.any():
@@ -63,7 +63,7 @@ class BoxNetwork:
                 covariance, fitted = choose_covariance(
                     method, names, levels[run], innovations, Places(lat, lon)
                 )
-                if fitted and not _has_set_errors(method, names):
+                if fitted and free:
                     self.fitted |= set(names)
                 self.parts.append(
                     Part(names, run, System(covariance, places, reference, method.repair), slopes)

@@ -145,6 +145,13 @@ def test_what_nothing_reports_is_missing_and_harms_nothing_else():
     assert np.abs(fields["z"] - truth["z"])[2, 1:].mean() < 25
 
 
+def test_errors_that_are_set_for_temperature_are_its_whole_errors():
+    method = BoxOI(t_background_error=3.0, t_observation_error=0.5)
+    observations = simulated()
+    network = method.prepare(observations, select("numpy"), "float64")
+    np.testing.assert_allclose(network.observation_errors(observations.times)["t"], 0.5)
+
+
 def test_heights_alone_give_a_wind():
     observations = simulated(stations=70, absent=0, gaps=0)
     observations.values["u"][:] = observations.values["v"][:] = np.nan
