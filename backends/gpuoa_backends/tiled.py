@@ -12,6 +12,7 @@ import numpy as np
 from gpuoa_backends.arrays import Array, namespace
 
 Piece = TypeVar("Piece")
+Result = TypeVar("Result")
 
 _IN_CACHE = 2**17  # elements of each of a few arrays
 _POOL_IN_USE = threading.Lock()
@@ -22,27 +23,27 @@ def likes_small_pieces(array: Array) -> bool:
     return compat.is_numpy_array(array)
 
 
-def for_each(work: Callable[[Piece], None], pieces: Sequence[Piece], reference: Array) -> None:
-    """Run independent pieces, in which 0/0 is a silent NaN.
+def for_each(
+    work: Callable[[Piece], Result], pieces: Sequence[Piece], reference: Array
+) -> list[Result]:
+    """The results of independent pieces, in which 0/0 is a silent NaN.
 
     NumPy threads only its matrix products, so the pieces take over the threads that BLAS has.
     """
 
-    def quietly(piece: Piece) -> None:
+    def quietly(piece: Piece) -> Result:
         with np.errstate(invalid="ignore", divide="ignore"):
-            work(piece)
+            return work(piece)
 
     if len(pieces) > 1 and likes_small_pieces(reference) and _POOL_IN_USE.acquire(blocking=False):
         try:
             threads = min((library["num_threads"] for library in _blas().info()), default=1)
             if threads > 1:
                 with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
-                    list(pool.map(quietly, pieces))
-                return
+                    return list(pool.map(quietly, pieces))
         finally:
             _POOL_IN_USE.release()
-    for piece in pieces:
-        quietly(piece)
+    return [quietly(piece) for piece in pieces]
 
 
 def distinct(keys: Array) -> tuple[Array, Array]:

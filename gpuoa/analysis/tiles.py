@@ -91,8 +91,10 @@ class Tiling:
 class Kept(Generic[Made]):
     """What `make` gives for each tile's number, remembered if all of it takes little memory."""
 
-    def __init__(self, make: Callable[[int], Made], total_bytes: int) -> None:
-        self.make, self.keeps = make, total_bytes <= KEPT_BYTES
+    def __init__(
+        self, make: Callable[[int], Made], total_bytes: int, most: int | None = None
+    ) -> None:
+        self.make, self.keeps = make, total_bytes <= (most or KEPT_BYTES)
         self.made: dict[int, Made] = {}
 
     def __getitem__(self, number: int) -> Made:

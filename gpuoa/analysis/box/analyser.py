@@ -13,6 +13,7 @@ from gpuoa.analysis.box.report_rows import report_rows, stand_ins
 from gpuoa.analysis.box.reports import ReportSolution
 from gpuoa.analysis.box.tiling import Tiles
 from gpuoa.analysis.observations import Observations
+from gpuoa.analysis.tiles import Kept
 from gpuoa.earth.grid import Target
 from gpuoa.variables import VARIABLES
 from gpuoa_backends import Array, like
@@ -36,9 +37,12 @@ class BoxAnalyser:
         item = self.xp.finfo(reference.dtype).bits // 8
         per_point = 11 * levels * network.boxes.members.shape[1]
         most = _RUN_VALUES if likes_small_pieces(reference) else _DEVICE_RUN_VALUES
-        self.runs = tiles.runs(most // per_point, reference)
-        self.keeps = per_point * tiles.lat.size * item <= _KEPT_BYTES
-        self.kept: dict[int, list[Array]] = {}
+        self.runs = runs = tiles.runs(most // per_point, reference)
+        self.covariances = Kept(
+            lambda number: [columns(part, tiles, runs[number]) for part in network.parts],
+            per_point * tiles.lat.size * item,
+            _KEPT_BYTES,
+        )
         # What each follower takes from the leading part's height modes: (level, mode).
         lead = network.parts[0].system.covariance.modes
         self.onto = [
@@ -120,11 +124,7 @@ class BoxAnalyser:
         def work(number: int) -> None:
             run = self.runs[number]
             points = slice(run.start * tiles.width, min(run.stop * tiles.width, out["z"].shape[2]))
-            covariances = self.kept.get(number) or [
-                columns(part, tiles, run) for part in network.parts
-            ]
-            if self.keeps:
-                self.kept[number] = covariances
+            covariances = self.covariances[number]
             for k, (part, solution) in enumerate(zip(network.parts, solutions, strict=True)):
                 modal = increments(solution, covariances[k], tiles.box[run])
                 if (joined := reports[k]) and (own := joined.increments(tiles, run)) is not None:

@@ -37,17 +37,6 @@ def pieces(
     return groups
 
 
-def each(work: Callable[[int], Array], count: int, reference: Array) -> list[Array]:
-    """What `work` gives for each number below `count`, on threads where that helps."""
-    results: list[Array] = [None] * count
-
-    def run(number: int) -> None:
-        results[number] = work(number)
-
-    for_each(run, range(count), reference)
-    return results
-
-
 def each_piece(
     work: Callable[[np.ndarray], Array], groups: Sequence[np.ndarray], count: int, reference: Array
 ) -> Array:
@@ -56,7 +45,7 @@ def each_piece(
     Those of the `count` problems that no group holds get zeros.
     """
     xp = namespace(reference)
-    results = each(lambda number: work(groups[number]), len(groups), reference)
+    results = for_each(work, groups, reference)
     order = np.concatenate(groups)
     place = np.full(count, order.size)
     place[order] = np.arange(order.size)

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from gpuoa.analysis.box.batches import each
 from gpuoa_backends.linalg import inverse_root
+from gpuoa_backends.tiled import for_each
 
 _STEPS = 3  # more fit the sample better, and withheld stations no better
 _LONGEST_STEP = 1.2  # in the logarithm of a variance
@@ -56,7 +56,7 @@ def maximise(
 
 
 def _totals(samples: list[Sample], theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    scores = each(lambda number: _score(samples[number], theta), len(samples), theta)
+    scores = for_each(lambda sample: _score(sample, theta), samples, theta)
     gradients, informations = zip(*scores, strict=True)
     return np.sum(gradients, axis=0), np.sum(informations, axis=0)
 

@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from gpuoa.analysis.box.batches import each, mix, of_boxes, take
+from gpuoa.analysis.box.batches import mix, of_boxes, take
 from gpuoa.analysis.box.boxes import Boxes
 from gpuoa.analysis.box.cells import Cells
 from gpuoa.analysis.box.gaps import Gaps
@@ -18,7 +18,7 @@ from gpuoa.analysis.tiles import cuts
 from gpuoa.earth.grid import Target
 from gpuoa_backends import Array, like
 from gpuoa_backends.linalg import column_dot, inverse_root
-from gpuoa_backends.tiled import likes_small_pieces
+from gpuoa_backends.tiled import for_each, likes_small_pieces
 
 # Spacings, in shortest correlation lengths, at which the two terms are worked out on a fine grid.
 _WHOLE_SPACING, _GAP_SPACING = 0.2, 0.8
@@ -53,8 +53,8 @@ class Variances:
 
     def added(self, solution: Solution, reports: ReportSolution | None) -> Array:
         """What gaps add and reports take away: (case, row, tile, point) on the coarse lattice."""
-        runs = each(
-            lambda number: self._added(number, solution, reports), len(self.runs), self.whole
+        runs = for_each(
+            lambda number: self._added(number, solution, reports), range(len(self.runs)), self.whole
         )
         return self.xp.concat(runs, axis=2)
 
@@ -92,7 +92,7 @@ class Variances:
             rows = [np.tensordot(one**2, prior[:, k], 1) for k, one in enumerate(self.outputs)]
             return like(np.concatenate(rows), known) - known
 
-        found = each(work, len(runs), self.system.reference)
+        found = for_each(work, range(len(runs)), self.system.reference)
         return self.fine.spread(tiles.blend(self.xp.concat(found, axis=1)))
 
     def _tiled(self, areas: Boxes | Cells, lattice: Lattice) -> tuple[Tiles, list[slice], int]:
